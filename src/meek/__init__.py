@@ -1,0 +1,1 @@
+"""A dispatcher for emergency responders' phones, over MQTT."""

@@ -1,0 +1,64 @@
+"""The `meek` command."""
+
+import importlib
+import os
+import pkgutil
+import sys
+
+import click
+
+from meek.cli import commands
+from meek.protocol import VERSION
+from meek.protocol.errors import MeekError
+from meek.protocol.text import printable
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(module.name.rstrip("_") for module in pkgutil.iter_modules(commands.__path__))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        for module in pkgutil.iter_modules(commands.__path__):
+            if module.name.rstrip("_") == cmd_name:
+                found = importlib.import_module(f"{commands.__name__}.{module.name}")
+                command: click.Command = found.command
+                return command
+        return None
+
+
+@click.group(
+    "meek",
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(VERSION, prog_name="meek")
+def cli() -> None:
+    """A dispatcher for emergency responders' phones, over MQTT. Try `meek demo`.
+
+    Every flag can also be set by a variable (--time-scale is MEEK_TIME_SCALE) or in a TOML file
+    given with --config.
+    """
+
+
+def main() -> None:
+    try:
+        sys.exit(cli.main(prog_name="meek", standalone_mode=False))
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except click.ClickException as error:
+        _fail(error.format_message(), error.exit_code)
+    except MeekError as error:
+        _fail(str(error), 1)
+    except (click.Abort, KeyboardInterrupt):
+        sys.exit(130)
+    except BrokenPipeError:
+        # The reader has what it wanted. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
+
+
+def _fail(message: str, status: int) -> None:
+    click.echo(f"meek: {printable(message)}", err=True)
+    sys.exit(status)

@@ -1,0 +1,1 @@
+"""The coordinator: scheduling, the dispatcher, the ledger and the service around them."""

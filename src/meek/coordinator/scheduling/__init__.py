@@ -1,0 +1,1 @@
+"""Plans, slots and policies. Nothing here does I/O or reads a clock."""

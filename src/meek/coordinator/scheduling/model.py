@@ -1,0 +1,74 @@
+"""Phones, tasks, bookings and plans. Times are seconds since 1970, UTC."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from meek.protocol.geo import Place, travel_s
+
+# Float seconds resolve about 0.2 µs today, so an exact fit can look late by a few of those.
+TIME_TOLERANCE_S = 2e-6
+# Moves and costs that differ by less are ties.
+DISTANCE_TOLERANCE_KM = 1e-9
+
+
+@dataclass(frozen=True, slots=True)
+class Task:
+    id: str
+    arrival: float
+    place: Place
+    requires: frozenset[str]
+    duration_s: float
+    not_before: float
+    finish_by: float
+
+    @property
+    def start_by(self) -> float:
+        return self.finish_by - self.duration_s
+
+
+@dataclass(frozen=True, slots=True)
+class Phone:
+    id: str
+    place: Place
+    """Where it waits before its first booking."""
+    capabilities: frozenset[str]
+    max_speed_kmh: float
+    available_until: float = math.inf
+
+
+@dataclass(frozen=True, slots=True)
+class Booking:
+    task: Task
+    start: float
+
+    @property
+    def end(self) -> float:
+        return self.start + self.task.duration_s
+
+
+@dataclass(frozen=True, slots=True)
+class Leg:
+    """The journey to a booking."""
+
+    origin: Place
+    leave_by: float
+    booking: Booking
+
+
+@dataclass(slots=True)
+class Plan:
+    """One phone's bookings in order of time. After changing one, call `Schedule.put`."""
+
+    phone: Phone
+    bookings: list[Booking] = field(default_factory=list)
+    takes_work: bool = True
+    working_until: float | None = None
+    """Set once the first booking has really started: when it is now expected to end."""
+
+    def legs(self) -> Iterator[Leg]:
+        origin = self.phone.place
+        for booking in self.bookings:
+            journey_s = travel_s(origin, booking.task.place, self.phone.max_speed_kmh)
+            yield Leg(origin, booking.start - journey_s, booking)
+            origin = booking.task.place

@@ -1,0 +1,104 @@
+"""Meek's hypothetical next task: its settings, and what they become when left unset."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import lru_cache
+from statistics import median, median_low
+
+import numpy as np
+
+from meek.coordinator.scheduling.choice import Choice
+from meek.coordinator.scheduling.gaps import Bools
+from meek.coordinator.scheduling.policies.lattice import Area, Lattice, lattice_over
+
+RECENT_TASKS = 200
+# An unset τ is lowered until no more kinds of requirement set than this need scoring.
+_MAX_DEMANDS = 64
+
+
+@dataclass(frozen=True, slots=True)
+class MeekSettings:
+    """Whatever is None follows the fleet and the recent tasks."""
+
+    area: Area | None = None
+    points: int = 1024
+    step_deg: float | None = None
+    """Spacing of the lattice, in place of `points`. The paper's is 1 on `GLOBE`."""
+    lead_s: float | None = None
+    window_s: float | None = None
+    epsilon: float | None = None
+    tau: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Demand:
+    """The requirement sets that exactly these profiles can serve."""
+
+    profiles: Bools
+    sets: int
+
+
+@dataclass(frozen=True, slots=True)
+class Forecast:
+    lattice: Lattice
+    tau: int
+    demands: tuple[Demand, ...]
+    not_before: float
+    finish_by: float
+    duration_s: float
+
+
+def forecast(settings: MeekSettings, choice: Choice) -> Forecast:
+    schedule = choice.slots.schedule
+    recent = [choice.task, *choice.history.latest(RECENT_TASKS - 1)]
+    heads = schedule.takes_work & (schedule.position == 0)
+
+    area = settings.area
+    if area is None:
+        seen = np.array([task.place.xyz for task in recent]).T
+        area = Area.around(np.hstack([seen, schedule.gaps.origin[:, heads]]))
+
+    lead_s, window_s, epsilon = settings.lead_s, settings.window_s, settings.epsilon
+    windows = [max(0.0, t.finish_by - max(t.not_before, t.arrival)) for t in recent]
+    if lead_s is None:
+        lead_s = median(max(0.0, task.not_before - task.arrival) for task in recent)
+    if window_s is None:
+        window_s = median(windows)
+    if epsilon is None:
+        shares = zip(recent, windows, strict=True)
+        epsilon = median(task.duration_s / w if w > task.duration_s else 1.0 for task, w in shares)
+
+    present = set(schedule.profile[heads].tolist())
+    profiles = tuple(p if i in present else frozenset() for i, p in enumerate(schedule.profiles))
+    if settings.tau is not None:
+        tau, demands = _demands(profiles, settings.tau, None)
+    else:
+        tau, demands = _demands(profiles, median_low(len(t.requires) for t in recent), _MAX_DEMANDS)
+
+    lattice = lattice_over(area, settings.points, settings.step_deg)
+    opens = choice.now + lead_s
+    return Forecast(lattice, tau, demands, opens, opens + window_s, epsilon * window_s)
+
+
+@lru_cache(maxsize=16)
+def _demands(
+    profiles: tuple[frozenset[str], ...], tau: int, limit: int | None
+) -> tuple[int, tuple[Demand, ...]]:
+    """Count the requirement sets of size τ by who can serve them, without listing them.
+
+    Sets that nobody serves are left out: they cost the same whichever slot is picked.
+    """
+    by_size: list[Counter[int]] = [Counter({(1 << len(profiles)) - 1: 1})]
+    by_size += [Counter() for _ in range(tau)]
+    for capability in sorted(frozenset().union(*profiles)):
+        holders = sum(1 << i for i, profile in enumerate(profiles) if capability in profile)
+        for size in range(len(by_size) - 1, 0, -1):
+            for servers, sets in by_size[size - 1].items():
+                if servers & holders:
+                    by_size[size][servers & holders] += sets
+        while limit is not None and len(by_size) > 2 and max(map(len, by_size[2:])) > limit:
+            by_size.pop()
+    return len(by_size) - 1, tuple(
+        Demand(np.array([bool(servers >> i & 1) for i in range(len(profiles))]), sets)
+        for servers, sets in by_size[-1].items()
+    )

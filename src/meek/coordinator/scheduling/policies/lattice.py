@@ -1,0 +1,95 @@
+"""The places of Meek's hypothetical task."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from meek.coordinator.scheduling.gaps import Bools
+from meek.protocol.errors import MeekError
+from meek.protocol.geo import KM_PER_DEGREE, Floats, Place, degrees, distances_km, vectors
+
+TILE_SIDE = 4
+MAX_POINTS = 1_000_000
+_MIN_SIDE_KM = 1.0
+# A place this many median distances from the middle is taken for a mistake.
+_OUTLIER = 10.0
+
+
+@dataclass(frozen=True, slots=True)
+class Area:
+    """A box in degrees. One that crosses the antimeridian has `east` above 180."""
+
+    south: float
+    west: float
+    north: float
+    east: float
+
+    @classmethod
+    def around(cls, xyz: Floats) -> "Area":
+        """The box around some places, less any that lie far from the rest."""
+        x, y, z = np.median(xyz, axis=1)
+        middle = Place(*map(float, degrees(np.array([x, y, z]))))
+        km = distances_km(xyz, middle.xyz)
+        lat, lon = degrees(xyz[:, km <= _OUTLIER * max(float(np.median(km)), 5 * _MIN_SIDE_KM)])
+        lon = (lon - middle.lon + 180) % 360 - 180 + middle.lon
+        least = _MIN_SIDE_KM / KM_PER_DEGREE
+        south, north = _widened(float(lat.min()), float(lat.max()), least)
+        west, east = _widened(float(lon.min()), float(lon.max()), least)
+        return cls(max(south, -90.0), west, min(north, 90.0), east)
+
+
+GLOBE = Area(-90.0, -180.0, 90.0, 180.0)
+
+
+def _widened(low: float, high: float, least: float) -> tuple[float, float]:
+    extra = max(0.0, least - (high - low)) / 2
+    return low - extra, high + extra
+
+
+@dataclass(frozen=True, slots=True)
+class Lattice:
+    """Evenly spaced points, corners included, grouped in square tiles."""
+
+    points: Floats
+    """Shaped (3, tiles, points of a tile). Tiles at the edge repeat points to fill up."""
+    counted: Bools
+    """Shaped (tiles, points of a tile): false for those repeats."""
+    centres: Floats
+    radius_km: Floats
+    """For each tile, a distance from its centre that none of its points exceeds."""
+    diagonal_km: float
+
+
+@lru_cache(maxsize=4)
+def lattice_over(area: Area, points: int, step_deg: float | None = None) -> Lattice:
+    """About `points` points in near-square cells, or else one every `step_deg` degrees."""
+    height, width = area.north - area.south, area.east - area.west
+    if step_deg is not None:
+        rows, columns = round(height / step_deg) + 1, round(width / step_deg) + 1
+    else:
+        ground_width = width * max(math.cos(math.radians(area.south + height / 2)), 0.01)
+        rows = min(points, max(1, round(math.sqrt(points * height / ground_width))))
+        columns = max(1, round(points / rows))
+    if rows * columns > MAX_POINTS:
+        raise MeekError(f"Meek's lattice would have {rows * columns:,} points; {MAX_POINTS:,} fit")
+    lat, real_lat = _axis(area.south, area.north, rows)
+    lon, real_lon = _axis(area.west, area.east, columns)
+    shape = (len(lat) * len(lon), TILE_SIDE**2)
+    grid = np.broadcast_arrays(lat[:, None, :, None], lon[None, :, None, :])
+    xyz = vectors(*grid).reshape(3, *shape)
+    counted = (real_lat[:, None, :, None] & real_lon[None, :, None, :]).reshape(shape)
+    centres = vectors(*(axis.reshape(shape).mean(axis=1) for axis in grid))
+    # A metre more than the farthest point, so that rounding never prunes a winner.
+    radius_km = distances_km(xyz, centres[:, :, None]).max(axis=1) + 1e-3
+    # Corner to corner, unless the area wraps so far round that some point is farther.
+    corner = Place(area.south, area.west).xyz
+    far = np.column_stack([xyz.reshape(3, -1), Place(area.north, area.east).xyz])
+    return Lattice(xyz, counted, centres, radius_km, float(distances_km(far, corner).max()))
+
+
+def _axis(low: float, high: float, count: int) -> tuple[Floats, Bools]:
+    values = np.linspace(low, high, count) if count > 1 else np.array([(low + high) / 2])
+    index = np.arange(-(-count // TILE_SIDE) * TILE_SIDE).reshape(-1, TILE_SIDE)
+    return values[np.minimum(index, count - 1)], index < count

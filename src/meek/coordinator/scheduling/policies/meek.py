@@ -1,0 +1,119 @@
+"""Meek (Dottin and Khan, 2009): the slot that leaves Greedy the cheapest expected next task.
+
+The paper reruns Greedy over every phone, for every hypothetical task, for every slot. But booking
+a slot changes one gap only: it splits it into a gap *before* the task and one *after*. So the
+best and second-best gap for each hypothetical task are found once, and a slot's cost differs from
+the present one in two ways:
+
+- where its gap was the best, the best becomes the least of the second-best, before and after;
+- elsewhere only the gap after can win, and only at points nearer to the task than to their best
+  gap. The gap before starts from the same place as the old one and has less time.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from meek.coordinator.scheduling.choice import Choice
+from meek.coordinator.scheduling.gaps import Gaps, Ints
+from meek.coordinator.scheduling.model import DISTANCE_TOLERANCE_KM
+from meek.coordinator.scheduling.policies.coverage import Cover, Coverage, serves
+from meek.coordinator.scheduling.policies.forecast import Forecast, MeekSettings, forecast
+from meek.coordinator.scheduling.policies.greedy import shortest_move
+from meek.coordinator.scheduling.slots import Slot
+from meek.protocol.geo import Floats, distances_km
+
+# Slots × points scored at once, which bounds the memory of a decision.
+_BLOCK = 1 << 16
+
+
+@dataclass(frozen=True, slots=True)
+class Meek:
+    settings: MeekSettings = field(default_factory=MeekSettings)
+
+    def __call__(self, choice: Choice) -> Slot:
+        if len(choice.slots) == 1:
+            return choice.slots[0].because("the only slot")
+        costs = expected_costs(choice, forecast(self.settings, choice))
+        slot = shortest_move(choice.slots.where(costs <= costs.min() + DISTANCE_TOLERANCE_KM))
+        least, runner_up = np.partition(costs, 1)[:2]
+        return slot.because(
+            f"it leaves the next task an expected move of {least:.3f} km, "
+            f"against {runner_up:.3f} km for the next best slot"
+        )
+
+
+def expected_costs(choice: Choice, task: Forecast) -> Floats:
+    """For each slot, Greedy's mean move over the hypothetical tasks, once that slot is booked."""
+    slots, schedule = choice.slots, choice.slots.schedule
+    zero = np.zeros(1)
+    in_time = serves(schedule.gaps, zero, zero, choice.ready_at, task)
+    rows = (schedule.takes_work & in_time).nonzero()[0]
+    coverage = Coverage(schedule.gaps.take(rows), choice.ready_at, task)
+    slot_of_row = np.full(len(in_time), -1)
+    slot_of_row[slots.rows] = np.arange(len(slots))
+    # The last entry is for the -1 that stands for no gap.
+    slot_of_gap = np.append(slot_of_row[rows], -1)
+
+    split = _Split(choice, task)
+    total = np.zeros(len(slots))
+    for demand in task.demands:
+        cover = coverage.among(demand.profiles[schedule.profile[rows]].nonzero()[0])
+        owner = slot_of_gap[cover.best_gap]
+        able = demand.profiles[schedule.profile[slots.rows]]
+        present = split.cost(cover.best_km).sum()
+        change = split.where_best(cover, owner) + split.elsewhere(cover, owner, able.nonzero()[0])
+        total += demand.sets * (present + change)
+    sets = sum(demand.sets for demand in task.demands)
+    return total / max(1, sets * int(task.lattice.counted.sum()))
+
+
+class _Split:
+    """The two gaps that each slot would leave, and what they change in the summed cost."""
+
+    def __init__(self, choice: Choice, task: Forecast) -> None:
+        slots, place = choice.slots, np.array(choice.task.place.xyz)[:, None]
+        self._task, self._ready_at, self._slots = task, choice.ready_at, len(slots)
+        self._before, self._after = Gaps(slots.gaps.data.copy()), Gaps(slots.gaps.data.copy())
+        self._before.target[:] = place
+        self._before.due_at[:] = slots.start
+        self._before.onward_s_per_km[:] = slots.gaps.s_per_km
+        self._after.origin[:] = place
+        self._after.free_at[:] = slots.start + choice.task.duration_s
+        self._points = task.lattice.points[:, task.lattice.counted]
+        self._task_km = distances_km(self._points, choice.task.place.xyz)
+        zero = np.zeros(1)
+        self._after_in_time = serves(self._after, zero, zero, self._ready_at, task)
+
+    def cost(self, km: Floats) -> Floats:
+        return np.where(np.isinf(km), self._task.lattice.diagonal_km, km)
+
+    def where_best(self, cover: Cover, owner: Ints) -> Floats:
+        point = (owner >= 0).nonzero()[0]
+        slot, task_km, best_km = owner[point], self._task_km[point], cover.best_km[point]
+        before, after = self._before.take(slot), self._after.take(slot)
+        onward_km = distances_km(after.target, self._points.take(point, axis=1))
+        by_before = serves(before, best_km, task_km, self._ready_at, self._task)
+        by_after = serves(after, task_km, onward_km, self._ready_at, self._task)
+        km = np.where(by_before, best_km, cover.second_km[point])
+        km = np.where(by_after, np.minimum(km, task_km), km)
+        return np.bincount(slot, self.cost(km) - best_km, self._slots).astype(np.float64)
+
+    def elsewhere(self, cover: Cover, owner: Ints, able: Ints) -> Floats:
+        change = np.zeros(self._slots)
+        able = able[self._after_in_time[able]]
+        if not len(able):
+            return change
+        gaps = self._after.take(able)
+        reach_km = (self._task.finish_by - self._task.duration_s + 1 - gaps.free_at) / gaps.s_per_km
+        point = ((self._task_km < cover.best_km) & (self._task_km <= reach_km.max())).nonzero()[0]
+        points, task_km = self._points.take(point, axis=1), self._task_km[point]
+        gain = task_km - self.cost(cover.best_km[point])
+        step = max(1, _BLOCK // max(1, len(point)))
+        for first in range(0, len(able), step):
+            slot = able[first : first + step]
+            after = self._after.take(slot).across()
+            onward_km = distances_km(after.target, points)
+            wins = serves(after, task_km, onward_km, self._ready_at, self._task)
+            change[slot] = (gain * (wins & (owner[point] != slot[:, None]))).sum(axis=1)
+        return change

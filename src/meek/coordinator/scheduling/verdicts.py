@@ -1,0 +1,128 @@
+"""Why a task was rejected, and how each phone fared in a decision."""
+
+import math
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+import numpy as np
+
+from meek.coordinator.scheduling.gaps import Bools
+from meek.coordinator.scheduling.model import TIME_TOLERANCE_S, Task
+from meek.coordinator.scheduling.slots import Slots, earliest_start, find_slots
+from meek.protocol.geo import Place, distances_km
+from meek.protocol.text import count, span
+
+# A swap is suggested when the nearest phone is this far, and would be ten times nearer.
+_FAR_KM = 100.0
+
+
+class Verdict(IntEnum):
+    """How far a phone got, in the order of the tests."""
+
+    LACKS_CAPABILITY = 0
+    UNAVAILABLE = 1
+    TOO_FAR = 2
+    OFF_SHIFT = 3
+    BUSY = 4
+    HAD_SLOT = 5
+
+
+@dataclass(frozen=True, slots=True)
+class Rejection:
+    reason: str
+    detail: str
+    earliest_start: float | None = None
+
+
+class Verdicts:
+    """One verdict a phone. It reads the schedule, so make it before booking the task."""
+
+    def __init__(self, slots: Slots, task: Task, now: float, ready_at: float, offered: Bools):
+        schedule = self._schedule = slots.schedule
+        self._task, self._now, self._ready_at = task, now, ready_at
+        self._heads = (schedule.position == 0).nonzero()[0]
+        first = schedule.gaps.take(self._heads)
+        self._places = np.where(first.due_at <= now, first.target, first.origin)
+        self._offered = offered
+        self.distance_km = distances_km(self._places, task.place.xyz)
+        self._arrival = ready_at + self.distance_km * first.s_per_km
+
+        last = (schedule.gaps.onward_s_per_km == 0) & (schedule.position >= 0)
+        shift_end = np.empty(len(last))
+        shift_end[schedule.head[last]] = schedule.gaps.due_at[last]
+        end = np.maximum(self._arrival, task.not_before) + task.duration_s - TIME_TOLERANCE_S
+        has_slot = np.zeros(len(last), np.bool_)
+        has_slot[schedule.head[slots.rows]] = True
+
+        self.codes = np.full(len(self._heads), Verdict.BUSY.value)
+        self.codes[end > shift_end[self._heads]] = Verdict.OFF_SHIFT.value
+        self.codes[end > task.finish_by] = Verdict.TOO_FAR.value
+        self.codes[~offered[self._heads]] = Verdict.UNAVAILABLE.value
+        self.codes[~schedule.capable(task.requires)[self._heads]] = Verdict.LACKS_CAPABILITY.value
+        self.codes[has_slot[self._heads]] = Verdict.HAD_SLOT.value
+
+    def counts(self) -> dict[Verdict, int]:
+        totals = np.bincount(self.codes, minlength=len(Verdict)).tolist()
+        return dict(zip(Verdict, totals, strict=True))
+
+    def nearest(self, limit: int) -> list[tuple[str, int, float]]:
+        """Id, verdict and distance in km of the nearest phones, nearest first."""
+        index = np.arange(len(self.codes))
+        if len(index) > limit:
+            index = np.argpartition(self.distance_km, limit)[:limit]
+        index = index[np.argsort(self.distance_km[index])]
+        ids = [self._schedule.phone_ids[row] for row in self._heads[index].tolist()]
+        km = self.distance_km[index].round(2).tolist()
+        return list(zip(ids, self.codes[index].tolist(), km, strict=True))
+
+    def rejection(self) -> Rejection:
+        """The reason, for a task with no slot."""
+        task, schedule = self._task, self._schedule
+        eligible = self._offered & schedule.capable(task.requires)
+        unbounded = replace(task, finish_by=math.inf)
+        earliest = earliest_start(find_slots(schedule, unbounded, self._ready_at, eligible))
+        reason, detail = self._cause()
+        return Rejection(reason, detail + self._swap_hint(), earliest)
+
+    def _cause(self) -> tuple[str, str]:
+        task, n = self._task, self.counts()
+        needs = " and ".join(sorted(task.requires))
+        kind = f"phone with {needs}" if needs else "phone"
+        if task.start_by + TIME_TOLERANCE_S < self._now:
+            return "window_passed", f"it had to start {span(self._now - task.start_by)} ago"
+        if not len(self.codes):
+            return "no_phones", "no phone is enrolled"
+        if not self._offered.any():
+            return "no_phones", f"{count(len(self.codes), 'phone')} enrolled; {_UNAVAILABLE}"
+        capable = n[Verdict.TOO_FAR] + n[Verdict.OFF_SHIFT] + n[Verdict.BUSY]
+        if not capable and n[Verdict.UNAVAILABLE]:
+            unavailable = count(n[Verdict.UNAVAILABLE], "phone")
+            return "no_capable_phone", f"{unavailable} with {needs}; {_UNAVAILABLE}"
+        if not capable:
+            return "no_capable_phone", f"no phone has {needs}"
+        if capable == n[Verdict.TOO_FAR]:
+            best = int(np.argmin(np.where(self.codes == Verdict.TOO_FAR, self._arrival, np.inf)))
+            return "too_far", (
+                f"the quickest {kind} is {self.distance_km[best]:,.1f} km away and would be "
+                f"{span(self._arrival[best] - task.start_by)} late, "
+                f"with {span(self._ready_at - self._now)} of turnout"
+            )
+        causes = {
+            Verdict.BUSY: "booked",
+            Verdict.OFF_SHIFT: "off shift",
+            Verdict.TOO_FAR: "too far",
+        }
+        parts = ", ".join(f"{n[v]} {words}" for v, words in causes.items() if n[v])
+        return "all_busy", f"{count(capable, 'phone')}{f' with {needs}' if needs else ''}: {parts}"
+
+    def _swap_hint(self) -> str:
+        place = self._task.place
+        if not len(self.codes) or abs(place.lon) > 90 or self.distance_km.min() < _FAR_KM:
+            return ""
+        swapped_km = distances_km(self._places, Place(place.lon, place.lat).xyz).min()
+        if swapped_km * 10 > self.distance_km.min():
+            return ""
+        return f"; are lat and lon swapped? A phone would then be {swapped_km:.1f} km away"
+
+
+_UNAVAILABLE = "none takes work now (offline, silent, overdue or position too old)"

@@ -1,0 +1,1 @@
+"""Studies that need no broker: scenarios, simulation, import, comparison and audit."""
