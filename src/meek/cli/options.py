@@ -54,10 +54,6 @@ def bundle(name: str, build: Function, options: Sequence[Decorator]) -> Decorato
     return decorate
 
 
-json_option = option("--json", "as_json", is_flag=True, help="Print JSON.")
-seed_option = option("--seed", type=click.IntRange(0), default=0, help="Seed of random choices.")
-
-
 def _key(flag: str) -> str:
     return flag.lstrip("-").replace("-", "_")
 
@@ -111,3 +107,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise MeekError(f"{path}, line {line}: not UTF-8; save the file as UTF-8") from error
     except tomllib.TOMLDecodeError as error:
         raise MeekError(f"{path}: not valid TOML: {error}") from error
+
+
+json_option = option("--json", "as_json", is_flag=True, help="Print JSON.")
+seed_option = option("--seed", type=click.IntRange(0), default=0, help="Seed of random choices.")
