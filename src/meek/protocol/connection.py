@@ -1,0 +1,254 @@
+"""One MQTT connection: a paho client whose socket is driven by the asyncio loop.
+
+paho's own loop fails on high file descriptors, so it cannot carry a large fleet.
+"""
+
+import asyncio
+import contextlib
+import socket
+import ssl
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import paho.mqtt.client as paho
+import structlog
+from paho.mqtt.enums import CallbackAPIVersion
+
+from meek.protocol.broker import Address, Broker
+from meek.protocol.errors import MeekError
+from meek.protocol.topics import Publication
+
+log = structlog.get_logger()
+
+CONNECT_TIMEOUT_S = 10.0
+_READS_PER_TURN = 256
+_QUICKACK = getattr(socket, "TCP_QUICKACK", None)
+
+
+class LinkError(MeekError):
+    """The broker cannot be reached, or refuses us."""
+
+
+@dataclass(frozen=True, slots=True)
+class Received:
+    topic: str
+    payload: bytes
+    retained: bool
+    """The broker's stored copy, sent because we subscribed: it may be of any age."""
+    connection: "Connection"
+    mid: int
+    qos: int
+
+    def ack(self) -> None:
+        """Acknowledge in order of receipt: some brokers drop a client that does not."""
+        self.connection.ack(self)
+
+
+@dataclass(frozen=True, slots=True)
+class Session:
+    client_id: str
+    subscriptions: Sequence[tuple[str, int]] = ()
+    """Filters with their QoS."""
+    persistent: bool = False
+    manual_ack: bool = False
+    keepalive_s: int = 30
+
+
+class Connection:
+    def __init__(
+        self,
+        session: Session,
+        on_message: Callable[[Received], None],
+        on_confirmed: Callable[[int], None],
+    ) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._session, self._on_message, self._on_confirmed = session, on_message, on_confirmed
+        self._ready: asyncio.Future[str | None] = self._loop.create_future()
+        self.closed = asyncio.Event()
+        self._client: paho.Client
+        self._socket: Any = None
+        self._tcp: socket.socket
+        self._fd = -1
+        self._packets = 0
+        self._write_due = False
+        self._keepalive: asyncio.TimerHandle | None = None
+
+    async def open(self, broker: Broker, address: Address, will: Publication | None) -> None:
+        """Connect and subscribe, or raise LinkError."""
+        client = self._client = self._configured(broker, address, will)
+        try:
+            # Name lookup and the TCP, TLS and websocket handshakes all block.
+            await asyncio.to_thread(
+                client.connect, address.host, address.port, self._session.keepalive_s
+            )
+            self._attach()
+            async with asyncio.timeout(CONNECT_TIMEOUT_S):
+                fault = await self._ready
+        except OSError as error:
+            fault = _worded(error)
+        except BaseException:
+            self.abort()
+            raise
+        if fault:
+            self.abort()
+            raise LinkError(f"cannot connect to the broker at {address}: {fault}")
+
+    def publish(self, publication: Publication) -> int:
+        """Return the id that `on_confirmed` will be called with."""
+        topic, payload, retain, qos = publication
+        return self._client.publish(topic, payload, qos, retain).mid
+
+    def ack(self, message: Received) -> None:
+        if self._socket is not None:
+            self._client.ack(message.mid, message.qos)
+
+    def disconnect(self) -> None:
+        """Leave politely: the broker discards the will."""
+        if self._socket is not None:
+            self._client.disconnect()
+
+    def abort(self) -> None:
+        """Drop the socket, as a lost signal would: the broker publishes the will."""
+        if self._socket is not None:
+            sock = self._socket
+            self._detach()
+            sock.close()
+        self.closed.set()
+
+    def _configured(
+        self, broker: Broker, address: Address, will: Publication | None
+    ) -> paho.Client:
+        client = paho.Client(
+            CallbackAPIVersion.VERSION2,
+            self._session.client_id,
+            clean_session=not self._session.persistent,
+            transport="websockets" if address.websocket else "tcp",
+            manual_ack=self._session.manual_ack,
+        )
+        client.max_inflight_messages_set(0)  # the link keeps its own window
+        if address.websocket:
+            client.ws_set_options(address.path or "/mqtt")
+        if address.tls:
+            client.tls_set_context(broker.tls_context())
+        if username := broker.username or address.username:
+            client.username_pw_set(username, broker.password or address.password)
+        if will:
+            client.will_set(will.topic, will.payload, will.qos, will.retain)
+        return client
+
+    def _attach(self) -> None:
+        client = self._client
+        self._socket = client.socket()
+        if self._socket is None:
+            raise ConnectionResetError(0, "it closed the connection")
+        self._fd = self._socket.fileno()
+        self._tcp = getattr(self._socket, "_socket", self._socket)  # inside paho's websocket
+        self._tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        client.on_connect = self._connected
+        client.on_subscribe = self._subscribed
+        client.on_message = self._received
+        client.on_publish = self._confirmed
+        client.on_socket_close = lambda *_: self._detach()
+        client.on_socket_register_write = lambda *_: self._write_soon()
+        self._loop.add_reader(self._fd, self._read)
+        self._write_soon()
+        self._keep_alive()
+
+    def _detach(self) -> None:
+        if self._socket is None:
+            return
+        self._loop.remove_reader(self._fd)
+        self._loop.remove_writer(self._fd)
+        self._socket = None
+        if self._keepalive:
+            self._keepalive.cancel()
+        # Deferred, since paho closes the socket before it reports a refusal.
+        if not self._loop.is_closed():
+            self._loop.call_soon(self._settle, _DROPPED)
+        self.closed.set()
+
+    def _settle(self, fault: str | None) -> None:
+        if not self._ready.done():
+            self._ready.set_result(fault)
+
+    def _read(self) -> None:
+        for _ in range(_READS_PER_TURN):
+            before = self._packets
+            self._client.loop_read()
+            if self._socket is None:
+                return
+            if self._packets == before and not self._buffered():
+                break
+        else:
+            # TLS may hold decrypted bytes that the selector cannot see.
+            self._loop.call_soon(lambda: self._socket and self._read())
+        if _QUICKACK is not None:
+            # A broker without TCP_NODELAY holds its next packet for our ACK, which Linux would
+            # delay by 40 ms.
+            with contextlib.suppress(OSError):
+                self._tcp.setsockopt(socket.IPPROTO_TCP, _QUICKACK, 1)
+
+    def _buffered(self) -> bool:
+        return isinstance(self._tcp, ssl.SSLSocket) and self._tcp.pending() > 0
+
+    def _write_soon(self) -> None:
+        if not self._write_due:
+            self._write_due = True
+            self._loop.call_soon(self._write)
+
+    def _write(self) -> None:
+        self._write_due = False
+        if self._socket is None:
+            return
+        self._client.loop_write()
+        if self._socket is None:
+            return
+        if self._client.want_write():
+            self._loop.add_writer(self._fd, self._write)
+        else:
+            self._loop.remove_writer(self._fd)
+
+    def _keep_alive(self) -> None:
+        self._keepalive = self._loop.call_later(self._session.keepalive_s / 4, self._keep_alive)
+        self._client.loop_misc()
+
+    def _connected(self, _client: Any, _data: Any, _flags: Any, reason: Any, _props: Any) -> None:
+        if reason.is_failure:
+            self._settle(f"it refused us: {str(reason).lower()}")
+        elif self._session.subscriptions:
+            self._client.subscribe(list(self._session.subscriptions))
+        else:
+            self._settle(None)
+
+    def _subscribed(self, _client: Any, _data: Any, _mid: int, reasons: Any, _props: Any) -> None:
+        pairs = zip(self._session.subscriptions, reasons, strict=False)
+        refused = [topic for (topic, _), reason in pairs if reason.is_failure]
+        self._settle(f"it refused a subscription to {refused[0]}" if refused else None)
+
+    def _received(self, _client: Any, _data: Any, message: paho.MQTTMessage) -> None:
+        self._packets += 1
+        payload, retained = bytes(message.payload), bool(message.retain)
+        try:
+            self._on_message(
+                Received(message.topic, payload, retained, self, message.mid, message.qos)
+            )
+        except Exception:  # raised through paho, it would leave a packet half read
+            log.exception("a message could not be handled")
+
+    def _confirmed(self, _client: Any, _data: Any, mid: int, _reason: Any, _props: Any) -> None:
+        self._packets += 1
+        self._on_confirmed(mid)
+
+
+_DROPPED = "it closed the connection (does the port need mqtts://, ws:// or a certificate?)"
+
+
+def _worded(error: OSError) -> str:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return f"its certificate is not trusted ({error.verify_message}); see --ca-file"
+    if isinstance(error, ConnectionRefusedError):
+        return "connection refused; is one running? `meek broker` starts one"
+    if isinstance(error, TimeoutError):
+        return "no answer"
+    return (error.strerror or str(error)).lower()

@@ -1,0 +1,123 @@
+"""From bytes to a message, or to an error that names the field."""
+
+import difflib
+import json
+from typing import Any, TypeVar
+
+from pydantic import TypeAdapter, ValidationError
+from pydantic_core import ErrorDetails
+
+from meek.protocol import limits
+from meek.protocol.errors import MeekError
+from meek.protocol.fields import Token
+from meek.protocol.messages import Message
+from meek.protocol.topics import NAME_RULE, is_name
+
+M = TypeVar("M", bound=Message)
+
+# A message over the limit is still read up to this size, so that the refusal can name its id.
+_READ_BYTES = 16 * limits.MESSAGE_BYTES
+_MAX_FAULTS = 4
+_TOKEN: TypeAdapter[str | int] = TypeAdapter(Token)
+
+
+class BadMessage(MeekError):
+    """Carries the `id` and `request` token where they could be read."""
+
+    def __init__(self, detail: str, data: object = None) -> None:
+        super().__init__(detail)
+        fields = data if isinstance(data, dict) else {}
+        self.id: str | None = fields["id"] if is_name(fields.get("id")) else None
+        try:
+            self.request: str | int | None = _TOKEN.validate_python(fields.get("request"))
+        except ValidationError:
+            self.request = None
+
+
+def decode(model: type[M], payload: bytes) -> M:
+    """Read what a client or a phone sent, within the limits of the wire."""
+    too_large = f"the message is {len(payload):,} bytes; the limit is {limits.MESSAGE_BYTES:,}"
+    try:
+        data = _json(payload) if len(payload) <= _READ_BYTES else None
+    except BadMessage:
+        if len(payload) <= limits.MESSAGE_BYTES:
+            raise
+        data = None
+    if len(payload) > limits.MESSAGE_BYTES:
+        raise BadMessage(too_large, data)
+    if payload.count(b"{") + payload.count(b"[") > limits.NESTING and _too_deep(data):
+        raise BadMessage(f"nesting is deeper than {limits.NESTING} levels", data)
+    return validated(model, data)
+
+
+def validated(model: type[M], data: object) -> M:
+    if not isinstance(data, dict):
+        raise BadMessage("the message must be one JSON object")
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        # A misspelt field is also a missing one, and its spelling is the more useful news.
+        faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        worded = dict.fromkeys(_worded(model, fault) for fault in faults[:_MAX_FAULTS])
+        raise BadMessage("; ".join(worded), data) from None
+
+
+def read(model: type[M], payload: bytes) -> M | None:
+    """For those who only watch: None for a message that is empty or unreadable."""
+    try:
+        return model.model_validate_json(payload)
+    except ValidationError:
+        return None
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    data = dict(pairs)
+    if len(data) < len(pairs):
+        seen = set()
+        for key, _ in pairs:
+            if key in seen:
+                raise BadMessage(f"field {key[:64]!r} is given twice", data)
+            seen.add(key)
+    return data
+
+
+_DECODER = json.JSONDecoder(object_pairs_hook=_unique)
+
+
+def _json(payload: bytes) -> object:
+    if not payload.strip():
+        raise BadMessage("the message is empty")
+    try:
+        return _DECODER.decode(payload.decode().removeprefix("\ufeff"))
+    except UnicodeDecodeError as error:
+        raise BadMessage(f"the message is not UTF-8, at byte {error.start}") from None
+    except RecursionError:
+        raise BadMessage(f"nesting is deeper than {limits.NESTING} levels") from None
+    except ValueError as error:
+        raise BadMessage(f"the message is not JSON: {error}") from None
+
+
+def _too_deep(data: object) -> bool:
+    level = [data]
+    for _ in range(limits.NESTING):
+        lists = (v.values() if isinstance(v, dict) else v for v in level if type(v) in (dict, list))
+        level = [item for items in lists for item in items]  # type: ignore[attr-defined]
+    return any(isinstance(item, dict | list) for item in level)
+
+
+def _worded(model: type[Message], fault: ErrorDetails) -> str:
+    message = fault["msg"].removeprefix("Value error, ")
+    if not fault["loc"]:
+        return message
+    field = str(fault["loc"][0])[:64]
+    if fault["type"] == "extra_forbidden":
+        near = difflib.get_close_matches(field.lower(), model.model_fields, 1, 0.5)
+        return f"unknown field {field!r}" + (f"; did you mean {near[0]!r}?" if near else "")
+    if fault["type"] == "missing":
+        return f"field {field!r} is missing"
+    if fault["type"] == "string_pattern_mismatch":
+        return f"field {field!r} must be {NAME_RULE}"
+    hint = ""
+    if field == "lat" and type(fault["input"]) in (int, float) and 90 < abs(fault["input"]) <= 180:
+        hint = "; are lat and lon swapped?"
+    return f"field {field!r}: {message[0].lower()}{message[1:]}{hint}"

@@ -1,0 +1,51 @@
+"""The types of the wire's fields."""
+
+import re
+from datetime import UTC, datetime
+from typing import Annotated
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from meek.protocol import limits
+from meek.protocol.topics import NAME_PATTERN
+
+_RFC3339 = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:?\d\d)", re.ASCII)
+
+
+def _utc(value: object) -> datetime:
+    if isinstance(value, str) and _RFC3339.fullmatch(value.upper()):
+        value = datetime.fromisoformat(value.upper())
+    if not isinstance(value, datetime) or value.utcoffset() is None:
+        raise ValueError("must be an RFC 3339 time with an offset, such as 2027-01-05T09:00:00Z")
+    try:
+        return value.astimezone(UTC)
+    except OverflowError:
+        raise ValueError("is outside the calendar") from None
+
+
+def _folded(names: list[str]) -> list[str]:
+    folded = sorted({name.strip().casefold() for name in names})
+    if not all(0 < len(name) <= limits.CAPABILITY_CHARS for name in folded):
+        raise ValueError(f"each must be 1 to {limits.CAPABILITY_CHARS} characters, and not blank")
+    return folded
+
+
+Name = Annotated[str, Field(strict=True, pattern=f"^{NAME_PATTERN}$")]
+Time = Annotated[datetime, BeforeValidator(_utc)]
+Lat = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-90, le=90)]
+Lon = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-180, le=180)]
+Seconds = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=limits.WINDOW_S)]
+Speed = Annotated[
+    float,
+    Field(strict=True, allow_inf_nan=False, ge=limits.MIN_SPEED_KMH, le=limits.MAX_SPEED_KMH),
+]
+Flag = Annotated[bool, Field(strict=True)]
+Note = Annotated[str, Field(strict=True, max_length=limits.NOTE_CHARS)]
+Label = Annotated[str, Field(strict=True, max_length=limits.TOKEN_CHARS)]
+Counter = Annotated[int, Field(strict=True, ge=-(2**63), le=2**63 - 1)]
+Token = Label | Counter
+Capabilities = Annotated[
+    list[Annotated[str, Field(strict=True, min_length=1)]],
+    Field(max_length=limits.CAPABILITIES),
+    AfterValidator(_folded),
+]
