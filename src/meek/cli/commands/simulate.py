@@ -1,30 +1,54 @@
-import json
-from dataclasses import asdict
+from dataclasses import replace
 from pathlib import Path
 
 import click
 
+from meek.cli.file_options import file_options
 from meek.cli.options import json_option, option, subcommand
 from meek.cli.policy_options import ChosenPolicy, policy_options
 from meek.cli.values import DURATION
+from meek.files.conventions import Conventions
 
 
 @subcommand("simulate")
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 @policy_options
 @option("--turnout", type=DURATION, default="0s", help="Time for a phone to hear and react.")
+@option("--limit", metavar="N", type=click.IntRange(1), help="Run only the first N tasks.")
+@option(
+    "--out",
+    metavar="CSV",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Write each task's decision here.",
+)
+@file_options
 @json_option
-def command(folder: Path, chosen: ChosenPolicy, turnout: float, as_json: bool) -> None:
+def command(
+    folder: Path,
+    chosen: ChosenPolicy,
+    turnout: float,
+    limit: int | None,
+    out: Path | None,
+    conventions: Conventions,
+    as_json: bool,
+) -> None:
     """Run a scenario through the scheduler, with no broker."""
-    from meek.lab.outcomes import measure
+    from meek.cli.summary import print_summary
+    from meek.files.writing import refuse_overwrite
+    from meek.lab.decisions import write_decisions
     from meek.lab.scenario import read_scenario
     from meek.lab.simulate import simulate
 
+    scenario = read_scenario(folder, conventions)
+    if out:
+        refuse_overwrite(out, folder / "phones.csv", folder / "tasks.csv")
     outcomes = simulate(
-        read_scenario(folder),
+        replace(scenario, tasks=scenario.tasks[:limit]),
         chosen.policy,
         turnout_s=turnout,
         seed=chosen.seed,
         prime=chosen.prime,
     )
-    click.echo(json.dumps({"policy": chosen.name, **asdict(measure(outcomes))}))
+    if out:
+        write_decisions(out, outcomes)
+    print_summary(chosen.name, outcomes, turnout_s=turnout, as_json=as_json)

@@ -1,0 +1,77 @@
+"""The flags that settle what a table leaves unsaid."""
+
+import re
+from datetime import UTC, timedelta, timezone, tzinfo
+
+from meek.cli.options import bundle, option
+from meek.cli.values import Parsed
+from meek.files.conventions import Conventions
+from meek.protocol.errors import MeekError
+
+
+def _zone(text: str) -> tzinfo:
+    import difflib
+    import zoneinfo
+
+    name = text.strip().lower().replace(" ", "_")
+    if name in ("utc", "gmt", "z"):
+        return UTC
+    if fixed := re.fullmatch(r"(?:utc|gmt)?([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?", name):
+        offset = timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
+        return timezone(-offset if fixed[1] == "-" else offset)
+    zones = {zone.lower(): zone for zone in sorted(zoneinfo.available_timezones())}
+    if name in zones:
+        return zoneinfo.ZoneInfo(zones[name])
+    spellings = {key.rpartition("/")[2]: zone for key, zone in zones.items()} | zones
+    near = difflib.get_close_matches(name, spellings, 1, 0.8)
+    hint = f"did you mean {spellings[near[0]]}?" if near else "give one such as America/Los_Angeles"
+    raise ValueError(f"{text!r} is not a time zone; {hint}")
+
+
+def _encoding(text: str) -> str:
+    try:
+        "a".encode(text)
+    except (LookupError, ValueError):
+        raise ValueError(f"{text!r} is not an encoding such as cp1250 or shift_jis") from None
+    return text
+
+
+def _build(
+    timezone: tzinfo | None,
+    ignore_offsets: bool,
+    day_first: bool,
+    month_first: bool,
+    encoding: str | None,
+) -> Conventions:
+    if day_first and month_first:
+        raise MeekError("pass --day-first or --month-first, not both")
+    if ignore_offsets and timezone is None:
+        raise MeekError("--ignore-offsets needs --timezone, to say whose clock the times are on")
+    order = day_first if day_first or month_first else None
+    return Conventions(timezone, order, encoding, ignore_offsets)
+
+
+file_options = bundle(
+    "conventions",
+    _build,
+    [
+        option(
+            "--timezone",
+            type=Parsed("zone", _zone),
+            help="Zone of times that state none, such as Europe/Berlin.",
+        ),
+        option(
+            "--ignore-offsets",
+            is_flag=True,
+            help="Read times in --timezone even where the file marks them +0000 or Z.",
+        ),
+        option("--day-first", is_flag=True, help="01/02/2027 is 1 February."),
+        option("--month-first", is_flag=True, help="01/02/2027 is 2 January."),
+        option(
+            "--encoding",
+            type=Parsed("name", _encoding),
+            help="Code page of a file that is not Unicode, such as cp1250.",
+        ),
+    ],
+)
+"""Passes the command `conventions`, which every `read_*` function takes."""

@@ -1,0 +1,54 @@
+"""The summary of a run, for people or as JSON."""
+
+import json
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+
+import click
+
+from meek.lab.outcomes import Outcome, measure
+from meek.protocol.text import printable
+
+
+def print_summary(
+    policy: str,
+    outcomes: Sequence[Outcome],
+    *,
+    turnout_s: float,
+    as_json: bool,
+    extra: Mapping[str, object] | None = None,
+) -> None:
+    """Each of `extra` is one more key of the JSON, or one more line labelled after that key."""
+    measures, extra = measure(outcomes), extra or {}
+    reasons = Counter(o.reason or "unknown" for o in outcomes if o.phone is None).most_common()
+    if as_json:
+        fields = {"turnout_s": turnout_s, "rejections": dict(reasons), **extra}
+        click.echo(json.dumps({"policy": policy, **asdict(measures), **fields}))
+        return
+    move_km, wait_s = measures.mean_move_km, measures.mean_wait_s
+    print_fields(
+        [
+            ("Policy", policy),
+            ("Turnout", f"{turnout_s:g} s"),
+            ("Tasks", f"{measures.tasks:,}"),
+            ("Accepted", f"{measures.accepted:,} ({measures.acceptance_rate:.1%})"),
+            ("Rejected", f"{measures.tasks - measures.accepted:,}"),
+            *((f"  {reason}", f"{n:,}") for reason, n in reasons),
+            ("Mean move", "-" if move_km is None else f"{move_km:,.2f} km"),
+            ("Mean wait", "-" if wait_s is None else f"{wait_s / 60:,.1f} min"),
+            *((key.replace("_", " ").capitalize(), _shown(value)) for key, value in extra.items()),
+        ]
+    )
+
+
+def print_fields(fields: Sequence[tuple[str, str]]) -> None:
+    width = max(len(label) for label, _ in fields)
+    for label, value in fields:
+        click.echo(printable(f"{label:<{width}}  {value}"))
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:,.2f}"
+    return "-" if value is None else f"{value:,}" if type(value) is int else str(value)

@@ -1,0 +1,73 @@
+"""Latitudes and longitudes: decimal, in degrees and minutes, or two in one cell."""
+
+import re
+
+from meek.files.numbers import plain
+
+_NUMBER = r"\d+(?:[.,]\d+)?"
+_DECIMAL = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(E[+-]?\d{1,3})?", re.ASCII)
+_SEXAGESIMAL = re.compile(
+    rf"(?P<before>[NSEW+-]?) ?(?P<degrees>{_NUMBER})"
+    rf"(?:(?: ?[°:] ?| )(?P<minutes>{_NUMBER})(?:(?: ?[':] ?| )(?P<seconds>{_NUMBER}))?)?"
+    r""" ?[°'"]* ?(?P<after>[NSEW-]?)""",
+    re.ASCII,
+)
+_MARKS = str.maketrans({"º": "°", "˚": "°", "\u2032": "'", "’": "'", "\u2033": '"', "”": '"'})
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_LON_FIRST = re.compile(r"POINT|COORDINATES")  # well-known text and GeoJSON
+
+
+def parse_latitude(text: str) -> float:
+    return _degrees(text, "latitude", "NS", 90)
+
+
+def parse_longitude(text: str) -> float:
+    return _degrees(text, "longitude", "EW", 180)
+
+
+def parse_point(text: str, lon_first: bool = False) -> tuple[float, float]:
+    """Latitude and longitude of `(47.6, -122.3)`, `47,6; -122,3` or `POINT (-122.3 47.6)`."""
+    text = _tidy(text)
+    if bracketed := _BRACKETED.findall(text):  # an address may stand before it
+        lon_first = lon_first or bool(_LON_FIRST.match(text) or "COORDINATES" in text)
+        text = bracketed[-1].strip()
+    for separator in (";", "/", ", ", " ", ",", r"(?<=[NS]) ", r"(?<=\d),(?=-)"):
+        parts = [part.strip() for part in re.split(separator, text)]
+        if len(parts) == 2 and all(
+            _DECIMAL.fullmatch(p) or _SEXAGESIMAL.fullmatch(p) for p in parts
+        ):
+            if lon_first or parts[0].endswith(("E", "W")):
+                parts.reverse()
+            try:
+                return parse_latitude(parts[0]), parse_longitude(parts[1])
+            except ValueError as error:
+                raise ValueError(f"has a part that {error}") from None
+    raise ValueError("is not a place such as (47.61, -122.33)")
+
+
+def _tidy(text: str) -> str:
+    return " ".join(plain(text if text.isascii() else text.translate(_MARKS)).upper().split())
+
+
+def _degrees(text: str, what: str, sides: str, limit: int) -> float:
+    text = _tidy(text)
+    if re.fullmatch(rf"\({_NUMBER}\)", text):  # a negative number, as accountants write it
+        text = "-" + text[1:-1]
+    if _DECIMAL.fullmatch(text):
+        value = float(text.replace(",", "."))
+    elif match := _SEXAGESIMAL.fullmatch(text):
+        side = match["before"] + match["after"]
+        degrees, minutes, seconds = (
+            float((match[part] or "0").replace(",", "."))
+            for part in ("degrees", "minutes", "seconds")
+        )
+        stray_fraction = match["minutes"] and not degrees.is_integer()
+        if side not in ("", "+", "-", *sides) or max(minutes, seconds) >= 60 or stray_fraction:
+            raise ValueError(f"is not a {what}")
+        value = (degrees + minutes / 60 + seconds / 3600) * (-1 if side in ("-", sides[1]) else 1)
+    else:
+        raise ValueError(f"is not a {what} in degrees")
+    if abs(value) > limit:
+        hint = "; are latitude and longitude swapped?" if abs(value) <= 180 else ""
+        raise ValueError(f"is not a {what} from -{limit} to {limit}{hint}")
+    return value
