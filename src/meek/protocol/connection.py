@@ -99,9 +99,24 @@ class Connection:
         topic, payload, retain, qos = publication
         return self._client.publish(topic, payload, qos, retain).mid
 
+    def subscribe(self, topic: str, qos: int) -> None:
+        self._client.subscribe(topic, qos)
+
+    def unsubscribe(self, topic: str) -> None:
+        self._client.unsubscribe(topic)
+
     def ack(self, message: Received) -> None:
         if self._socket is not None:
             self._client.ack(message.mid, message.qos)
+
+    def pause_reading(self, seconds: float) -> None:
+        """Leave further messages with the broker for a while."""
+        if self._socket is not None and self._loop.remove_reader(self._fd):
+            self._loop.call_later(seconds, self._resume_reading)
+
+    def _resume_reading(self) -> None:
+        if self._socket is not None:
+            self._loop.add_reader(self._fd, self._read)
 
     def disconnect(self) -> None:
         """Leave politely: the broker discards the will."""
@@ -173,6 +188,8 @@ class Connection:
             self._ready.set_result(fault)
 
     def _read(self) -> None:
+        if self._socket is None:
+            return
         for _ in range(_READS_PER_TURN):
             before = self._packets
             self._client.loop_read()
@@ -182,7 +199,7 @@ class Connection:
                 break
         else:
             # TLS may hold decrypted bytes that the selector cannot see.
-            self._loop.call_soon(lambda: self._socket and self._read())
+            self._loop.call_soon(self._read)
         if _QUICKACK is not None:
             # A broker without TCP_NODELAY holds its next packet for our ACK, which Linux would
             # delay by 40 ms.

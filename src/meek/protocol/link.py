@@ -44,6 +44,7 @@ class Link:
         self._broker, self._addresses, self._session = broker, deque(broker.addresses), session
         self._on_message, self._on_change, self._will = on_message, on_change, will
         self._quiet = quiet
+        self._added: set[str] = set()
         self._connection: Connection | None = None
         self._keeper: asyncio.Task[None] | None = None
         self._queue: deque[tuple[int, Publication]] = deque(maxlen=QUEUED)
@@ -81,6 +82,17 @@ class Link:
         self._flushed.clear()
         self._send()
 
+    def subscribe(self, topic: str) -> None:
+        """At QoS 1, on this connection and later ones."""
+        self._added.add(topic)
+        if self._connection and self.connected:
+            self._connection.subscribe(topic, 1)
+
+    def unsubscribe(self, topic: str) -> None:
+        self._added.discard(topic)
+        if self._connection and self.connected:
+            self._connection.unsubscribe(topic)
+
     async def flush(self) -> None:
         await self._flushed.wait()
 
@@ -112,6 +124,8 @@ class Link:
             self._addresses.rotate(-1)
             raise
         self._connection = connection
+        for topic in self._added:
+            self.subscribe(topic)
         self._send()
         self._on_change(True)
 

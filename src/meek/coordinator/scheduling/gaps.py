@@ -79,7 +79,7 @@ def gaps_of(plan: Plan) -> list[tuple[float, ...]]:
     gaps: list[tuple[float, ...]] = []
     for booking in plan.bookings:
         target = booking.task.place.xyz
-        if plan.working_until is not None and not gaps:
+        if len(gaps) < plan.begun:
             gaps.append((*target, *target, booking.start, -np.inf, pace, pace))
             free_at = max(booking.end, plan.working_until)
         else:

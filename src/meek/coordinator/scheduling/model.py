@@ -63,8 +63,10 @@ class Plan:
     phone: Phone
     bookings: list[Booking] = field(default_factory=list)
     takes_work: bool = True
-    working_until: float | None = None
-    """Set once the first booking has really started: when it is now expected to end."""
+    begun: int = 0
+    """Nothing may go ahead of this many bookings, since the last of them has really started."""
+    working_until: float = -math.inf
+    """When that one is now expected to end."""
 
     def legs(self) -> Iterator[Leg]:
         origin = self.phone.place

@@ -1,0 +1,238 @@
+"""A small async client: send tasks, and follow what becomes of them."""
+
+import asyncio
+import contextlib
+import secrets
+from collections.abc import AsyncIterator, Iterable
+from datetime import datetime
+from typing import Any, Self
+
+from meek.protocol.broker import DEFAULT_URL, Broker
+from meek.protocol.clock import Clock, moment
+from meek.protocol.connection import Received, Session
+from meek.protocol.decode import read, validated
+from meek.protocol.errors import MeekError
+from meek.protocol.link import Link, unique_id
+from meek.protocol.messages import (
+    END_STATES,
+    CoordinatorInfo,
+    MoveRequest,
+    Reply,
+    Request,
+    Status,
+    TaskRequest,
+)
+from meek.protocol.topics import Publication, Topics, checked_name
+
+_FIRST_RESEND_S, _LAST_RESEND_S = 1.0, 8.0
+_CLOCK_PATIENCE_S = 1.0
+# A broker drops what its queue cannot hold, and Mosquitto's holds 1,000 unless told otherwise.
+_UNANSWERED = 500
+_POLL_S = 15.0
+
+
+class NoReply(MeekError):
+    """The coordinator did not answer in time. The request may still be queued, and be acted on."""
+
+    def __init__(self, message: str, id: str) -> None:
+        super().__init__(message)
+        self.id = id
+
+
+class Client:
+    """Use as `async with Client("mqtt://host", name="desk") as client`.
+
+    Each request is sent again until it is answered, which is safe, or until `timeout_s` (None for
+    ever) has passed. A rejection is an ordinary `Reply`; only trouble raises `MeekError`.
+    """
+
+    def __init__(
+        self,
+        broker: str | Broker = DEFAULT_URL,
+        *,
+        name: str | None = None,
+        region: str = "default",
+        timeout_s: float | None = 30.0,
+    ) -> None:
+        self._broker = Broker(broker) if isinstance(broker, str) else broker
+        account = self._broker.username or self._broker.addresses[0].username
+        self.name = checked_name("client name", name or account or "cli")
+        self._topics, self._timeout_s = Topics(region), timeout_s
+        self._clock = Clock()
+        self._coordinator: CoordinatorInfo | None = None
+        self._has_clock = asyncio.Event()
+        self._waiting: dict[str | int | None, asyncio.Future[Reply]] = {}
+        self._followers: dict[str, list[asyncio.Queue[Status | None]]] = {}
+        self._turns = asyncio.Semaphore(_UNANSWERED)
+        filters = [(self._topics.reply(self.name), 1), (self._topics.coordinator, 1)]
+        session = Session(unique_id("client"), filters)
+        self._link = Link(self._broker, session, self._receive, quiet=True)
+
+    async def __aenter__(self) -> Self:
+        await self._link.start()
+        try:
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._has_clock.wait(), _CLOCK_PATIENCE_S)
+        except BaseException:
+            self._link.abort()
+            raise
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._link.close()
+
+    def now(self) -> datetime:
+        """The time on the region's clock."""
+        return moment(self._clock.now())
+
+    async def submit(
+        self,
+        id: str | None = None,
+        *,
+        lat: float,
+        lon: float,
+        duration_s: float,
+        start_within_s: float | None = None,
+        finish_by: datetime | None = None,
+        not_before: datetime | None = None,
+        requires: Iterable[str] = (),
+        note: str | None = None,
+    ) -> Reply:
+        """Give exactly one of `start_within_s` and `finish_by`. An id is made up if none is given."""
+        return await self._ask(
+            "submit",
+            TaskRequest,
+            id=new_task_id() if id is None else id,
+            lat=lat,
+            lon=lon,
+            duration_s=duration_s,
+            start_within_s=start_within_s,
+            finish_by=finish_by,
+            not_before=not_before,
+            requires=_listed(requires),
+            note=note,
+        )
+
+    async def quote(self, id: str | None = None, **task: Any) -> Reply:
+        """What `submit` would answer, given the same arguments. Nothing is booked."""
+        task["requires"] = _listed(task.get("requires", ()))
+        return await self._ask("quote", TaskRequest, id="quote" if id is None else id, **task)
+
+    async def get(self, id: str) -> Reply:
+        return await self._ask("get", Request, id=id)
+
+    async def cancel(self, id: str) -> Reply:
+        return await self._ask("cancel", Request, id=id)
+
+    async def move(self, id: str, phone: str | None = None) -> Reply:
+        """For supervisors: give a task to that phone, or to whichever other the policy picks."""
+        return await self._ask("move", MoveRequest, id=id, phone=phone)
+
+    async def complete(self, id: str) -> Reply:
+        """For supervisors: mark a task done."""
+        return await self._ask("complete", Request, id=id)
+
+    async def follow(self, id: str) -> AsyncIterator[Status]:
+        """The status of one of this client's tasks, now and at each change, up to its end state."""
+        topic = self._topics.status(self.name, checked_name("task id", id))
+        queue: asyncio.Queue[Status | None] = asyncio.Queue()
+        self._followers.setdefault(topic, []).append(queue)
+        self._link.subscribe(topic)
+        try:
+            last: Status | None = None
+            while last is None or last.state not in END_STATES:
+                try:
+                    status = await asyncio.wait_for(queue.get(), _POLL_S if last else 1.0)
+                except TimeoutError:
+                    status = await self._fetch(id)
+                if status and (
+                    not last or status.epoch != last.epoch or status.revision > last.revision
+                ):
+                    yield (last := status)
+        finally:
+            self._followers[topic].remove(queue)
+            if not self._followers[topic]:
+                del self._followers[topic]
+                self._link.unsubscribe(topic)
+
+    async def _fetch(self, id: str) -> Status | None:
+        """Ask, in case the status was lost or cleared, or there is no such task."""
+        try:
+            reply = await self.get(id)
+        except NoReply:
+            return None
+        if reply.outcome != "found":
+            raise MeekError(reply.detail or f"task {id} was not found")
+        epoch = self._coordinator.epoch if self._coordinator else ""
+        return Status(**vars(reply), epoch=epoch, at=self.now())
+
+    async def _ask(self, op: str, model: type[Request], /, **fields: Any) -> Reply:
+        token = secrets.token_hex(8)
+        request = validated(model, {**fields, "request": token, "sent_at": self.now()})
+        publication = Publication(self._topics.request(op, self.name), request.encode())
+        answer = self._waiting[token] = asyncio.get_running_loop().create_future()
+        try:
+            async with asyncio.timeout(self._timeout_s) as deadline:
+                await self._wait_for_turn(deadline)
+                try:
+                    await self._send_until(answer, publication)
+                finally:
+                    self._turns.release()
+        except TimeoutError:
+            raise NoReply(self._silence(op, request.id), request.id) from None
+        finally:
+            del self._waiting[token]
+        return answer.result()
+
+    async def _wait_for_turn(self, deadline: asyncio.Timeout) -> None:
+        """Time spent behind this client's own requests does not count against the coordinator."""
+        if self._timeout_s is None or not self._turns.locked():
+            await self._turns.acquire()
+            return
+        deadline.reschedule(None)
+        await self._turns.acquire()
+        deadline.reschedule(asyncio.get_running_loop().time() + self._timeout_s)
+
+    async def _send_until(self, answer: asyncio.Future[Reply], publication: Publication) -> None:
+        wait_s = _FIRST_RESEND_S
+        while not answer.done():
+            if self._link.connected:
+                self._link.publish(publication)
+                await asyncio.wait([answer], timeout=wait_s)
+                wait_s = min(_LAST_RESEND_S, 2 * wait_s)
+            else:
+                await asyncio.wait([answer], timeout=0.1)
+
+    def _silence(self, op: str, id: str) -> str:
+        region = self._topics.region
+        if not self._link.connected:
+            cause = f"the broker at {self._broker} is gone"
+        elif self._coordinator and self._coordinator.online:
+            cause = f"the coordinator is busy, or this account may not send as {self.name}"
+        else:
+            cause = f"no coordinator is online in region {region} (`meek serve` starts one)"
+        advice = f". It may yet be booked: send it again as {id}" if op == "submit" else ""
+        return f"no reply in {self._timeout_s:g} s: {cause}{advice}"
+
+    def _receive(self, message: Received) -> None:
+        if message.topic == self._topics.coordinator:
+            self._coordinator = read(CoordinatorInfo, message.payload)
+            if self._coordinator:
+                self._clock = self._coordinator.clock.clock()
+                self._has_clock.set()
+        elif message.topic == self._topics.reply(self.name):
+            reply = read(Reply, message.payload)
+            answer = self._waiting.get(reply.request) if reply else None
+            if reply and answer and not answer.done():
+                answer.set_result(reply)
+        else:
+            for queue in self._followers.get(message.topic, ()):
+                queue.put_nowait(read(Status, message.payload))
+
+
+def new_task_id() -> str:
+    return f"t-{secrets.token_hex(5)}"
+
+
+def _listed(requires: Iterable[str]) -> list[str]:
+    return [requires] if isinstance(requires, str) else list(requires)

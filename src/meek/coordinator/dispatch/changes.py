@@ -1,0 +1,27 @@
+"""What comes out of the dispatcher."""
+
+from dataclasses import dataclass, field
+
+from meek.coordinator.dispatch.records import Event, PhoneRecord, TaskRecord
+from meek.protocol.topics import Publication
+
+
+@dataclass(slots=True)
+class Changes:
+    """Commit the records, then publish. The records are live: write them before the next event."""
+
+    tasks: dict[str, TaskRecord] = field(default_factory=dict)
+    phones: dict[str, PhoneRecord | None] = field(default_factory=dict)
+    """None for a phone to forget."""
+    events: list[Event] = field(default_factory=list)
+    plan_revision: int = 0
+    retained: list[Publication] = field(default_factory=list)
+    replies: list[Publication] = field(default_factory=list)
+    owed: list[Publication] = field(default_factory=list)
+    """The replies that announce a change, which a restart must send if this process does not."""
+    warnings: list[tuple[str, dict[str, str]]] = field(default_factory=list)
+    """For the log."""
+
+    @property
+    def needs_commit(self) -> bool:
+        return bool(self.tasks or self.phones or self.events)

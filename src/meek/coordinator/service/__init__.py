@@ -1,0 +1,1 @@
+"""The loop around the dispatcher: receive, decide, commit, publish, acknowledge."""
