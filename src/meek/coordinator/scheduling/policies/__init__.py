@@ -5,6 +5,7 @@ from typing import Any
 
 from meek.coordinator.scheduling.choice import Policy
 from meek.coordinator.scheduling.policies.forecast import MeekSettings
+from meek.coordinator.scheduling.policies.foresight import foresight
 from meek.coordinator.scheduling.policies.greedy import greedy
 from meek.coordinator.scheduling.policies.meek import Meek
 from meek.coordinator.scheduling.policies.random import random
@@ -16,6 +17,7 @@ BUILT_IN: dict[str, Policy] = {
     "greedy": greedy,
     "meek": Meek(),
     "thrifty": thrifty,
+    "foresight": foresight,
 }
 
 

@@ -1,0 +1,67 @@
+"""What a phone's time is worth, and the rule of thumb that follows from it.
+
+Each expected call's work is shared among the phones that could reach it. A phone's worth at a
+place is the sum of its shares: how busy it would be there. A rare skill or a lonely post makes it
+high; a corner of town that nobody calls from makes it low.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from meek.coordinator.scheduling.choice import Choice
+from meek.coordinator.scheduling.policies.foresight.demand import Demand
+from meek.coordinator.scheduling.policies.foresight.neighbourhood import Neighbourhood
+from meek.protocol.geo import Floats, distances_km
+
+Singles = NDArray[np.float32]
+
+# What the rule of thumb charges for a second of each, beside the worth of the time spent working.
+TRAVEL_COST = 1.0
+WAIT_COST = 0.05
+# One freak duration must not set every phone's worth.
+_LONGEST = 8
+
+
+@dataclass(frozen=True, slots=True)
+class Worth:
+    """Places are the demand's examples, followed by the origins of the neighbourhood's gaps."""
+
+    km: Singles
+    """Shaped (places, examples)."""
+    at: Singles
+    """Shaped (profiles, places)."""
+
+    @property
+    def examples(self) -> int:
+        return int(self.km.shape[1])
+
+
+def appraise(demand: Demand, near: Neighbourhood) -> Worth:
+    examples = len(demand.chance)
+    # Taken from the task's place, float32 coordinates keep their precision within a town.
+    places = (np.hstack([demand.places, near.gaps.origin]) - demand.places[:, :1]).astype(
+        np.float32, order="C"
+    )
+    km = distances_km(places[:, :, None], places[:, :examples]).astype(np.float32, copy=False)  # type: ignore[arg-type]
+    reach_km = (demand.lead_s + demand.slack_s) / np.median(near.gaps.s_per_km[near.last])
+    reaches = km <= reach_km.astype(np.float32)
+    servers = (reaches[examples + near.last] & demand.able[near.profile[near.last]]).sum(axis=0)
+    work_s = np.minimum(demand.duration_s, _LONGEST * demand.typical_s)
+    load = demand.chance * work_s / demand.interval_s
+    shares = (demand.able * load / np.maximum(servers, 1)).astype(np.float32)
+    # Not a matrix product, whose threads would cost more than they save and could reorder sums.
+    return Worth(km, np.einsum("ke,pe->kp", shares, reaches.astype(np.float32)))
+
+
+def slot_costs_s(choice: Choice, near: Neighbourhood, worth: Worth) -> Floats:
+    """The rule of thumb's charge for each slot."""
+    slots = near.slots
+    busy = worth.at[near.profile[near.slot_gap], worth.examples + near.slot_gap]
+    cost_s: Floats = (
+        busy.astype(np.float64) * choice.task.duration_s
+        + TRAVEL_COST * slots.distance_km * slots.gaps.s_per_km
+        + WAIT_COST * (slots.start - slots.start.min())
+    )
+    return cost_s
