@@ -1,0 +1,1 @@
+"""Policies and fleet sizes side by side on one scenario."""
