@@ -98,7 +98,7 @@ class Client:
         requires: Iterable[str] = (),
         note: str | None = None,
     ) -> Reply:
-        """Give exactly one of `start_within_s` and `finish_by`. An id is made up if none is given."""
+        """Give exactly one of `start_within_s` and `finish_by`. With no id, one is made up."""
         return await self._ask(
             "submit",
             TaskRequest,
@@ -170,7 +170,8 @@ class Client:
         token = secrets.token_hex(8)
         request = validated(model, {**fields, "request": token, "sent_at": self.now()})
         publication = Publication(self._topics.request(op, self.name), request.encode())
-        answer = self._waiting[token] = asyncio.get_running_loop().create_future()
+        answer: asyncio.Future[Reply] = asyncio.get_running_loop().create_future()
+        self._waiting[token] = answer
         try:
             async with asyncio.timeout(self._timeout_s) as deadline:
                 await self._wait_for_turn(deadline)

@@ -94,17 +94,23 @@ def _check_keys(path: Path, what: str, given: dict[str, Any], known: list[str]) 
             raise MeekError(f"{path}: unknown {what} {key!r}{hint}")
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
-    import tomllib
-
+def read_text(path: Path) -> str:
+    """A settings or password file as an editor saved it, with plain line ends."""
     data = path.read_bytes()
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = data.decode("utf-16" if wide else "utf-8-sig")
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise MeekError(f"{path}, line {line}: not UTF-8; save the file as UTF-8") from error
+        raise MeekError(f"{path}, line {line}: not UTF-8; save the file as UTF-8") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    import tomllib
+
+    try:
+        return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise MeekError(f"{path}: not valid TOML: {error}") from error
 

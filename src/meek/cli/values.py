@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from datetime import datetime
 from typing import Any
 
 import click
@@ -49,5 +50,24 @@ def _box(text: str) -> tuple[float, float, float, float]:
     return south, west, north, east if east > west else east + 360
 
 
+def _time(text: str) -> datetime:
+    try:
+        when = datetime.fromisoformat(text.strip().upper())
+    except ValueError:
+        when = None
+    if when is None or when.utcoffset() is None:
+        raise ValueError(f"{text!r} is not a time with an offset, such as 2027-01-05T09:00:00Z")
+    return when
+
+
+def _listed(_ctx: click.Context, _param: click.Parameter, values: tuple[str, ...]) -> list[str]:
+    return [item.strip() for value in values for item in value.split(",") if item.strip()]
+
+
+# For an option that may be repeated, or given once with commas.
+LIST: dict[str, Any] = {"multiple": True, "callback": _listed}
+PORT = click.IntRange(1, 65535)
+TIME = Parsed("time", _time)
+TIME_SCALE = number(0.01, 100_000)
 DURATION = Parsed("duration", parse_duration)
 BOX = Parsed("s,w,n,e", _box)

@@ -59,7 +59,7 @@ class Connection:
     def __init__(
         self,
         session: Session,
-        on_message: Callable[[Received], None],
+        on_message: Callable[[Received], object],
         on_confirmed: Callable[[int], None],
     ) -> None:
         self._loop = asyncio.get_running_loop()

@@ -34,7 +34,7 @@ class Link:
         self,
         broker: Broker,
         session: Session,
-        on_message: Callable[[Received], None],
+        on_message: Callable[[Received], object],
         *,
         on_change: Callable[[bool], None] = lambda connected: None,
         will: Callable[[], Publication | None] = lambda: None,

@@ -19,6 +19,8 @@ class Changes:
     replies: list[Publication] = field(default_factory=list)
     owed: list[Publication] = field(default_factory=list)
     """The replies that announce a change, which a restart must send if this process does not."""
+    invalid: list[str] = field(default_factory=list)
+    """The reason of each `invalid` reply."""
     warnings: list[tuple[str, dict[str, str]]] = field(default_factory=list)
     """For the log."""
 

@@ -40,6 +40,7 @@ class Requests:
             fields = _invalid("bad_message", str(error))
         reply = Reply(**{**fields, "op": event.kind, "id": request.id, "request": request.request})
         if reply.outcome == "invalid":
+            board.changes.invalid.append(str(reply.reason))
             board.warn(
                 "invalid request", client=event.sender, op=reply.op, detail=str(reply.detail)
             )

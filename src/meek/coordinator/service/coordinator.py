@@ -15,7 +15,7 @@ from meek.coordinator.dispatch.records import Snapshot
 from meek.coordinator.ledger.schema import LedgerError
 from meek.coordinator.ledger.store import Ledger, Meta, new_epoch, open_ledger
 from meek.coordinator.scheduling.verdicts import Rejection
-from meek.coordinator.service.journal import log_changes
+from meek.coordinator.service.journal import log_events, log_warnings
 from meek.coordinator.service.probe import RegionTaken, last_coordinator
 from meek.coordinator.service.setup import Setup
 from meek.coordinator.service.timekeeper import Timekeeper
@@ -34,6 +34,7 @@ BATCH = 256
 BATCH_S = 0.025
 CHORES_EVERY_S = 0.5
 HEARTBEAT_EVERY_S = 10.0
+STUCK_S = 10.0
 
 
 class Watcher:
@@ -67,6 +68,16 @@ class Coordinator:
         """`run` returns once the batch at hand is out."""
         self._stopping = True
         self.wire.stirred.set()
+
+    def faults(self) -> list[str]:
+        """Whatever keeps it from its work. Any thread may ask."""
+        checks = {
+            "not connected to the broker": not self.wire.connected,
+            self.problem or "": self.problem,
+            "the coordinator is stuck": self.ready.is_set()
+            and steady_s() > self._chores_at + STUCK_S,
+        }
+        return [fault for fault, present in checks.items() if present]
 
     async def run(self) -> None:
         checking = asyncio.create_task(self._ledger.check())
@@ -141,7 +152,9 @@ class Coordinator:
         for queue, count in zip((wire.reports, wire.requests), handled, strict=True):
             for _ in range(count):
                 queue.popleft().message.ack()
-        log_changes(changes)
+        log_warnings(changes)
+        if self._setup.logs_decisions:
+            log_events(changes)
         self.watcher.published(changes)
         await self._tend_broker(chores)
 
@@ -171,8 +184,22 @@ class Coordinator:
                 elif wire.caught_up and count == len(wire.reports):
                     self._resumed_on = wire.connections
                     dispatcher.resume(now())
-                    self.ready.set()
+                    self._say_ready()
         return counts[0], counts[1]
+
+    def _say_ready(self) -> None:
+        setup, board = self._setup, self.dispatcher.board
+        if setup.logs_decisions and not self.ready.is_set():
+            log.info(
+                "serving",
+                region=setup.topics.region,
+                broker=str(setup.broker),
+                policy=setup.policy_name,
+                ledger=str(setup.db),
+                phones=len(board.schedule.plans),
+                open_tasks=len(board.tasks),
+            )
+        self.ready.set()
 
     def _handle(self, delivery: Delivery, backlog: int) -> bool:
         event, refusal = delivery.input, None

@@ -16,9 +16,12 @@ _LEVELS = {
 }
 
 
-def log_changes(changes: Changes) -> None:
+def log_warnings(changes: Changes) -> None:
     for message, context in changes.warnings:
         log.warning(message, **context)
+
+
+def log_events(changes: Changes) -> None:
     for event in changes.events:
         data = event.data
         fields = {("report" if k == "event" else k): data[k] for k in _SHOWN if data.get(k)}

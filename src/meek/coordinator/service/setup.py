@@ -25,5 +25,6 @@ class Setup:
     start_time: float | None = None
     """What a new ledger's clock first reads; the real time if None."""
     resync_clock: bool = False
+    logs_decisions: bool = True
     durable_session: bool = True
     """Whether the broker queues for it while it is away. A replay must not take such a queue."""

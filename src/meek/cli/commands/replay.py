@@ -1,0 +1,48 @@
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from meek.cli.broker_options import broker_options
+from meek.cli.file_options import file_options
+from meek.cli.fleet_options import fault_option
+from meek.cli.options import json_option, option, subcommand
+from meek.cli.policy_options import policy_options
+from meek.cli.values import DURATION, TIME_SCALE
+from meek.files.conventions import Conventions
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+@subcommand("replay")
+@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@option("--limit", metavar="N", type=click.IntRange(1), help="Replay only the first N tasks.")
+@option("--time-scale", type=TIME_SCALE, default=600.0, help="Run the clock this much faster.")
+@option(
+    "--turnout",
+    "turnout_s",
+    type=DURATION,
+    help="Time for a phone to hear and react.  [default: 60s, or 0.1 real seconds if longer]",
+)
+@option("--out", metavar="CSV", type=_FILE, help="Write each task's decision here.")
+@option("--keep-ledger", "db", type=_FILE, help="Keep the ledger in this new file.")
+@fault_option
+@json_option
+@policy_options
+@file_options
+@broker_options
+def command(folder: Path, limit: int | None, conventions: Conventions, **show: Any) -> None:
+    """Run a scenario live over MQTT, with emulated phones.
+
+    It uses the embedded broker unless --broker is given.
+    """
+    from meek.cli.replaying import Show, run_show
+    from meek.cli.running import run
+    from meek.files.writing import refuse_overwrite
+    from meek.lab.scenario import read_scenario
+
+    scenario = read_scenario(folder, conventions)
+    if show["out"]:
+        refuse_overwrite(show["out"], folder / "phones.csv", folder / "tasks.csv")
+    run(run_show(Show(scenario=replace(scenario, tasks=scenario.tasks[:limit]), **show)))

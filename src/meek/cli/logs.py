@@ -1,0 +1,36 @@
+"""Logs on stderr: readable on a terminal, JSON otherwise."""
+
+import sys
+
+import structlog
+from structlog.typing import EventDict, Processor
+
+from meek.protocol.text import printable
+
+
+def configure_logs(level: str) -> None:
+    steps: list[Processor] = [structlog.processors.add_log_level]
+    if sys.stderr.isatty():
+        renderer = structlog.dev.ConsoleRenderer(
+            sort_keys=False, exception_formatter=structlog.dev.plain_traceback
+        )
+        steps += [structlog.processors.TimeStamper("%H:%M:%S", utc=False), _as_text, renderer]
+    else:
+        steps += [
+            structlog.processors.TimeStamper("iso"),
+            structlog.processors.format_exc_info,
+            structlog.processors.JSONRenderer(),
+        ]
+    structlog.configure(
+        steps,
+        wrapper_class=structlog.make_filtering_bound_logger(_LEVELS[level]),
+        logger_factory=structlog.WriteLoggerFactory(sys.stderr),
+        cache_logger_on_first_use=True,
+    )
+
+
+_LEVELS = {"debug": 10, "info": 20, "warning": 30, "error": 40}
+
+
+def _as_text(_logger: object, _method: str, event: EventDict) -> EventDict:
+    return {key: printable(v) if isinstance(v, str) else v for key, v in event.items()}

@@ -1,0 +1,153 @@
+"""What `replay` and `demo` share: setting the stage, showing progress, and the summary."""
+
+import contextlib
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+from rich.text import Text
+
+from meek.cli.broker_options import Target
+from meek.cli.phrases import STYLES
+from meek.cli.policy_options import ChosenPolicy
+from meek.cli.summary import print_summary
+from meek.coordinator.service.setup import Setup
+from meek.coordinator.settings import Settings
+from meek.lab.decisions import write_decisions
+from meek.lab.scenario import Scenario
+from meek.live.embedded import HOST, embedded_broker, free_port
+from meek.live.replay import Replay, Result, staged, turnout_for
+from meek.phone_agent.behaviour import Habits
+from meek.protocol.broker import Broker
+from meek.protocol.messages import END_STATES, Status
+from meek.protocol.text import count, printable, span
+
+# Real seconds of silence that the coordinator must bear. With faults to find, it bears less.
+_PATIENCE_S, _PATIENCE_WITH_FAULTS_S = 3.0, 0.3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Show:
+    scenario: Scenario
+    target: Target
+    chosen: ChosenPolicy
+    time_scale: float
+    faults: Mapping[str, float]
+    as_json: bool
+    turnout_s: float | None = None
+    out: Path | None = None
+    db: Path | None = None
+    narrate: bool = False
+
+
+async def run_show(show: Show) -> None:
+    terminal = Console(stderr=True, highlight=False, markup=False, emoji=False)
+    async with contextlib.AsyncExitStack() as stack:
+        broker = show.target.broker
+        if not show.target.named:
+            await stack.enter_async_context(embedded_broker(port := free_port()))
+            broker = Broker(f"mqtt://{HOST}:{port}")
+        db = show.db or Path(stack.enter_context(tempfile.TemporaryDirectory())) / "replay.db"
+        setup = _setup(show, broker, db)
+        tasks = show.scenario.tasks
+        real_s = (tasks[-1].arrival - tasks[0].arrival) / show.time_scale
+        terminal.print(
+            f"{count(len(tasks), 'task')} over {span(real_s * show.time_scale)} and "
+            f"{count(len(show.scenario.phones), 'phone')}, at {show.time_scale:g}× "
+            f"({span(real_s)}, then the last tasks finish).\n"
+            f"Policy {show.chosen.name}, turnout {setup.settings.turnout_s:g} s, broker {broker}.",
+            soft_wrap=True,
+        )
+        habits = Habits(faults=show.faults, seed=show.chosen.seed)
+        replay = await stack.enter_async_context(staged(show.scenario, setup, habits))
+        _report(show, setup, await _play(show, replay, terminal))
+
+
+def _setup(show: Show, broker: Broker, db: Path) -> Setup:
+    patience_s = _PATIENCE_WITH_FAULTS_S if show.faults else _PATIENCE_S
+    settings, turnout_s = Settings().stretched(patience_s * show.time_scale), show.turnout_s
+    if turnout_s is None:
+        turnout_s = turnout_for(show.time_scale, settings.turnout_s)
+    return Setup(
+        broker=broker,
+        topics=show.target.topics,
+        db=db,
+        policy=show.chosen.policy,
+        policy_name=show.chosen.name,
+        seed=show.chosen.seed,
+        prime=show.chosen.prime,
+        settings=replace(settings, turnout_s=turnout_s),
+        time_scale=show.time_scale,
+        logs_decisions=False,
+    )
+
+
+async def _play(show: Show, replay: Replay, terminal: Console) -> Result:
+    total, ended, warned = len(show.scenario.tasks), 0, False
+    columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn())
+    progress = Progress(
+        *columns, console=terminal, transient=True, disable=not terminal.is_terminal
+    )
+    bar = progress.add_task("tasks ended", total=total)
+
+    def on_status(status: Status) -> None:
+        nonlocal ended
+        if show.narrate and (line := _narration(status)):
+            terminal.print(line, soft_wrap=True)
+        if status.state in END_STATES:
+            ended += 1
+            progress.update(bar, completed=ended, description=f"{status.at:%a %H:%M} UTC")
+            tenth = ended * 10 // total > (ended - 1) * 10 // total
+            if tenth and not (terminal.is_terminal or show.narrate):
+                terminal.print(f"{ended:,} of {total:,} tasks ended")
+
+    def on_lag(lag_s: float) -> None:
+        nonlocal warned
+        if not warned:
+            warned = True
+            terminal.print(
+                f"warning: the time scale outruns the broker or this machine: an answer took "
+                f"{lag_s:,.0f} s of the scenario's time, which is more than the turnout. Phones "
+                "may start late; lower --time-scale or raise --turnout.",
+                style="yellow",
+                soft_wrap=True,
+            )
+
+    replay.on_status, replay.on_lag = on_status, on_lag
+    with progress:
+        return await replay.play()
+
+
+def _narration(status: Status) -> Text | None:
+    word, words = status.state, status.detail or ""
+    if status.state == "assigned" and status.start:
+        word = "moved" if status.moved_from else "accepted"
+        booking = f"{status.phone}, {status.distance_km:.1f} km away, starts {status.start:%H:%M}"
+        words = f"{booking} ({words})" if words else booking
+    elif status.state not in ("rejected", "failed"):
+        return None
+    needs = "+".join(status.task.requires)
+    return Text.assemble(
+        (f"{status.at:%H:%M}  ", "dim"),
+        printable(f"{status.id}  {needs:<5}  "),
+        (f"{word:<8}", STYLES[status.state]),
+        printable(f"  {words}"),
+    )
+
+
+def _report(show: Show, setup: Setup, result: Result) -> None:
+    extra = {
+        "fulfilled": result.fulfilled,
+        "moved": result.moved,
+        "failed": result.failed,
+        "worst_deviation_s": round(result.worst_deviation_s, 2),
+    }
+    turnout_s = setup.settings.turnout_s
+    print_summary(
+        show.chosen.name, result.outcomes, turnout_s=turnout_s, as_json=show.as_json, extra=extra
+    )
+    if show.out:
+        write_decisions(show.out, result.outcomes)

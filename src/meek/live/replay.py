@@ -1,0 +1,191 @@
+"""A scenario run live: a coordinator, phones and a submitter that talk only through MQTT."""
+
+import asyncio
+import contextlib
+import math
+from collections.abc import AsyncIterator, Awaitable, Callable
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from meek.client import Client
+from meek.coordinator.scheduling.model import Phone, Task
+from meek.coordinator.service.coordinator import open_coordinator
+from meek.coordinator.service.setup import Setup
+from meek.lab.outcomes import Outcome, with_moves
+from meek.lab.scenario import Scenario
+from meek.live.view import RegionView
+from meek.phone_agent.behaviour import Habits, PhoneSpec
+from meek.phone_agent.fleet import fleet
+from meek.protocol.clock import moment
+from meek.protocol.connection import Received, Session
+from meek.protocol.decode import read
+from meek.protocol.errors import MeekError
+from meek.protocol.link import Link, unique_id
+from meek.protocol.messages import END_STATES, Progress, Reply, Status
+
+T = TypeVar("T")
+
+CLIENT = "replay"
+# A task counts as fulfilled if its phone reports its start and its end this close to the booking.
+TOLERANCE_S = 30.0
+_ENROL_TIMEOUT_S = 60.0
+
+
+def turnout_for(time_scale: float, least_s: float) -> float:
+    """Phones need about a tenth of a real second to hear, whatever the clock's pace."""
+    return max(least_s, math.ceil(0.1 * time_scale))
+
+
+def spec_of(phone: Phone) -> PhoneSpec:
+    return PhoneSpec(
+        phone.id, phone.place, phone.capabilities, phone.max_speed_kmh, phone.available_until
+    )
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    outcomes: list[Outcome]
+    fulfilled: int
+    moved: int
+    failed: int
+    worst_deviation_s: float
+    """The farthest that a reported start or end fell from its booking."""
+
+
+class Replay:
+    def __init__(self, scenario: Scenario, setup: Setup, serving: asyncio.Task[None]) -> None:
+        self._scenario, self._setup, self._serving = scenario, setup, serving
+        self.view = RegionView(setup.topics)
+        self.replies: dict[str, Reply] = {}
+        self.on_status: Callable[[Status], None] = lambda status: None
+        self.on_lag: Callable[[float], None] = lambda lag_s: None
+        """Called when an answer comes later than the turnout allows, with the delay."""
+        self._reports: dict[tuple[str, int | None, str], float] = {}
+
+    def receive(self, message: Received) -> None:
+        route = self.view.apply(message)
+        if route and route.kind == "progress":
+            if (news := read(Progress, message.payload)) and news.at:
+                self._reports[news.task, news.booking, news.event] = news.at.timestamp()
+        elif route and route.kind == "status" and (status := self._status(route.task)):
+            self.on_status(status)
+
+    async def play(self) -> Result:
+        """Submit each task at its arrival, and wait for the last to end."""
+        setup = self._setup
+        client = Client(setup.broker, name=CLIENT, region=setup.topics.region, timeout_s=None)
+        async with client:
+            await self.unless_stopped(self._submit_all(client))
+            await self.unless_stopped(self._wait_for_ends(client))
+        return self._result()
+
+    async def unless_stopped(self, work: Awaitable[T]) -> T:
+        """Await something that needs the coordinator, or raise what stopped the coordinator."""
+        task = asyncio.ensure_future(work)
+        try:
+            await asyncio.wait([task, self._serving], return_when=asyncio.FIRST_COMPLETED)
+            if not task.done():
+                raise self._serving.exception() or MeekError("the coordinator stopped")
+            return task.result()
+        finally:
+            task.cancel()
+
+    def _status(self, task_id: str) -> Status | None:
+        """A broker may still hold statuses from an earlier run."""
+        status, info = self.view.tasks.get(task_id), self.view.coordinator
+        return status if status and info and info.online and status.epoch == info.epoch else None
+
+    async def _submit_all(self, client: Client) -> None:
+        async with asyncio.TaskGroup() as sending:
+            for task in self._scenario.tasks:
+                await asyncio.sleep(self.view.clock.real_s_until(task.arrival))
+                sending.create_task(self._submit(client, task))
+
+    async def _submit(self, client: Client, task: Task) -> None:
+        try:
+            reply = await client.submit(
+                task.id,
+                lat=task.place.lat,
+                lon=task.place.lon,
+                requires=task.requires,
+                duration_s=task.duration_s,
+                not_before=moment(task.not_before),
+                finish_by=moment(task.finish_by),
+            )
+        except MeekError as error:
+            reply = Reply(
+                op="submit", id=task.id, outcome="invalid", reason="bad_message", detail=str(error)
+            )
+        self.replies[task.id] = reply
+        if (lag_s := self.view.clock.now() - task.arrival) > self._setup.settings.turnout_s:
+            self.on_lag(lag_s)
+
+    async def _wait_for_ends(self, client: Client) -> None:
+        for reply in self.replies.values():
+            if reply.outcome == "accepted" and reply.id:
+                known = self._status(reply.id)
+                if not known or known.state not in END_STATES:
+                    async for status in client.follow(reply.id):
+                        known = status
+                    # The observer's connection is the slower by a moment, or has missed it.
+                    await asyncio.sleep(0.05)
+                    assert known
+                    self.view.tasks[reply.id] = known
+
+    def _result(self) -> Result:
+        outcomes, deviations, moved, failed = [], [], 0, 0
+        for task in self._scenario.tasks:
+            reply = self.replies[task.id]
+            if reply.outcome != "accepted":
+                outcomes.append(Outcome(task, reason=reply.reason))
+                continue
+            status = self.view.tasks[task.id]
+            assert status.start and status.end
+            outcomes.append(Outcome(task, status.phone, status.start.timestamp(), status.reason))
+            moved += status.moved_from is not None
+            failed += status.state == "failed"
+            booked = {"started": status.start.timestamp(), "done": status.end.timestamp()}
+            reported = {e: self._reports.get((task.id, status.booking, e)) for e in booked}
+            if status.state == "done" and None not in reported.values():
+                deviations.append(max(abs((reported[e] or 0.0) - booked[e]) for e in booked))
+        fulfilled = sum(deviation <= TOLERANCE_S for deviation in deviations)
+        outcomes = with_moves(outcomes, self._scenario.phones)
+        return Result(outcomes, fulfilled, moved, failed, max(deviations, default=0.0))
+
+
+@contextlib.asynccontextmanager
+async def staged(scenario: Scenario, setup: Setup, habits: Habits) -> AsyncIterator[Replay]:
+    """Start the coordinator and enrol the phones, on a clock set shortly before the first task."""
+    if setup.db.exists():
+        raise MeekError(f"{setup.db} exists, and a replay needs a new ledger")
+    lead_s = (1.5 + len(scenario.phones) / 200) * setup.time_scale
+    setup = replace(setup, start_time=scenario.tasks[0].arrival - lead_s, durable_session=False)
+    async with contextlib.AsyncExitStack() as stack:
+        coordinator = await stack.enter_async_context(open_coordinator(setup))
+        serving = asyncio.create_task(coordinator.run())
+        stack.push_async_callback(asyncio.wait, [serving])
+        stack.callback(coordinator.stop)
+        replay = Replay(scenario, setup, serving)
+        await replay.unless_stopped(coordinator.ready.wait())
+
+        known = coordinator.dispatcher.board.schedule.plans.keys()
+        if strangers := sorted(known - {phone.id for phone in scenario.phones}):
+            raise MeekError(
+                f"region {setup.topics.region} already has other phones, such as {strangers[0]}; "
+                "give the replay a --region of its own"
+            )
+        filters = [*replay.view.filters, (setup.topics.progress("+"), 1)]
+        observer = Link(setup.broker, Session(unique_id("replay"), filters), replay.receive)
+        await observer.start()
+        stack.push_async_callback(observer.close)
+
+        specs = [spec_of(phone) for phone in scenario.phones]
+        phones = fleet(specs, habits, lambda _: setup.broker, setup.topics, retire=True)
+        agents = await stack.enter_async_context(phones)
+        try:
+            async with asyncio.timeout(_ENROL_TIMEOUT_S):
+                while not (replay.view.coordinator_alive and all(a.enrolled for a in agents)):
+                    await replay.unless_stopped(asyncio.sleep(0.01))
+        except TimeoutError:
+            raise MeekError("the phones could not enrol; may this account publish?") from None
+        yield replay

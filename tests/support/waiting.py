@@ -1,0 +1,13 @@
+import time
+
+PATIENCE_S = 30
+
+
+def wait_for(condition, what="the condition", timeout_s=PATIENCE_S):
+    """Return the condition's first true value."""
+    deadline = time.monotonic() + timeout_s
+    while not (value := condition()):
+        if time.monotonic() > deadline:
+            raise AssertionError(f"gave up waiting for {what() if callable(what) else what}")
+        time.sleep(0.01)
+    return value
