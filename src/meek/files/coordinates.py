@@ -13,8 +13,11 @@ _SEXAGESIMAL = re.compile(
     re.ASCII,
 )
 _MARKS = str.maketrans({"º": "°", "˚": "°", "\u2032": "'", "’": "'", "\u2033": '"', "”": '"'})
+_SEPARATORS = (";", "/", ", ", " ", ",", r"(?<=[NS]) ", r"(?<=\d),(?=-)")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
-_LON_FIRST = re.compile(r"POINT|COORDINATES")  # well-known text and GeoJSON
+_LON_FIRST = re.compile(
+    r"^(SRID=4326;)?POINT( Z)? ?\(|COORDINATES\W*\["
+)  # well-known text and GeoJSON
 
 
 def parse_latitude(text: str) -> float:
@@ -29,14 +32,15 @@ def parse_point(text: str, lon_first: bool = False) -> tuple[float, float]:
     """Latitude and longitude of `(47.6, -122.3)`, `47,6; -122,3` or `POINT (-122.3 47.6)`."""
     text = _tidy(text)
     if bracketed := _BRACKETED.findall(text):  # an address may stand before it
-        lon_first = lon_first or bool(_LON_FIRST.match(text) or "COORDINATES" in text)
+        lon_first = lon_first or bool(_LON_FIRST.search(text))
         text = bracketed[-1].strip()
-    for separator in (";", "/", ", ", " ", ",", r"(?<=[NS]) ", r"(?<=\d),(?=-)"):
+    # 47,53 is one number with a decimal comma, not two.
+    for separator in () if _DECIMAL.fullmatch(text) else _SEPARATORS:
         parts = [part.strip() for part in re.split(separator, text)]
         if len(parts) == 2 and all(
             _DECIMAL.fullmatch(p) or _SEXAGESIMAL.fullmatch(p) for p in parts
         ):
-            if lon_first or parts[0].endswith(("E", "W")):
+            if lon_first or re.search("^[EW]|[EW]$", parts[0]):
                 parts.reverse()
             try:
                 return parse_latitude(parts[0]), parse_longitude(parts[1])

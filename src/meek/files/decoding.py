@@ -1,6 +1,7 @@
 """From a file's bytes to its text."""
 
 import codecs
+import re
 from pathlib import Path
 
 from meek.files.notices import warn
@@ -21,6 +22,11 @@ _NOT_TEXT = {
     b"%PDF-": "a PDF; export the table as CSV",
     b"SQLite format 3\0": "an SQLite database, not a CSV file",
 }
+_ESCAPED = re.compile("[\udc80-\udcff]")
+# Windows reads the five bytes that its code page leaves out as Latin-1 does.
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
@@ -37,9 +43,14 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     text = _decode(path, data, encoding) if encoding else _decode_unmarked(path, data)
     # DOS tools end a file with Ctrl-Z, and a crash can leave it padded with zeros.
     text = text.rstrip("\x1a\0").replace("\ufeff", "")
-    if "\0" in text:
+    if _is_binary(text.count("\0"), len(text)):
         raise MeekError(f"{path} is not text (it has zero bytes); save it as CSV in UTF-8")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _is_binary(zeros: int, length: int) -> bool:
+    """A stray zero byte spoils only its row."""
+    return zeros > max(2, length // 500)
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -69,19 +80,15 @@ def _decode_unmarked(path: Path, data: bytes) -> str:
     # A line at a time, since a log that several programs append to may mix the two.
     lines, legacy = [], []
     for number, line in enumerate(data.splitlines(keepends=True), 1):
-        try:
-            lines.append(line.decode())
-        except UnicodeDecodeError:
+        text = line.decode(errors="surrogateescape")
+        if invalid := len(_ESCAPED.findall(text)):
             legacy.append(number)
-            # Windows reads the five bytes that its code page leaves out as Latin-1 does.
-            text = line.decode("cp1252", "surrogateescape")
-            lines.append(text.translate(_UNASSIGNED))
-    if b"\0" not in data:
+            if 2 * invalid > sum(not c.isascii() for c in text):  # more than a stray byte
+                text = line.decode("ascii", "surrogateescape")
+        lines.append(text.translate(_WINDOWS_1252) if invalid else text)
+    if not _is_binary(data.count(0), len(data)):
         warn(
             f"{path}, line {legacy[0]}: not UTF-8, so read as Windows-1252; "
             "for another code page pass --encoding, such as --encoding cp1250"
         )
     return "".join(lines)
-
-
-_UNASSIGNED = {0xDC00 + byte: byte for byte in b"\x81\x8d\x8f\x90\x9d"}

@@ -45,6 +45,8 @@ class Sheet:
                 yield record
             elif not any(map(clean, cells)) or _is_comment(cells, width):
                 continue
+            elif "\0" in "".join(cells):
+                yield Record(record.line, cells, "a zero byte, so the row is damaged")
             elif len(cells) > width and any(map(clean, cells[width:])):
                 fault = (
                     f"{len(cells)} cells under {width} headings; "
@@ -84,22 +86,27 @@ def key(heading: str) -> str:
 
 
 def clean(cell: str) -> str:
-    cell = cell.strip(_PADDING)
+    cell = unguard(cell.strip(_PADDING))
     if cell.startswith('="') and cell.endswith('"'):  # how exports keep a leading zero from Excel
         cell = cell[2:-1]
-    return unicodedata.normalize("NFC", unguard(cell))
+    return unicodedata.normalize("NFC", cell)
 
 
-def _likeness(cells: list[str], known: Container[str]) -> tuple[int, int]:
+def clean_secret(cell: str) -> str:
+    """A password must keep its very characters."""
+    return unguard(cell.strip(" \t"))
+
+
+def _likeness(cells: list[str], known: Container[str]) -> tuple[int, bool, int]:
     filled = {cell for cell in cells if cell}
     values = sum(bool(_VALUE.match(cell)) for cell in filled)
     hits = sum(key(cell) in known for cell in filled)
     # One known word is as likely a title's, or a value, as a heading.
-    return hits if hits > 1 else 0, len(filled) - 2 * values
+    return hits if hits > 1 else 0, len(filled) > 1, len(filled) - 2 * values
 
 
 def _is_comment(cells: list[str], width: int) -> bool:
-    if not cells[0].startswith("#"):
+    if not cells[0].startswith(("#", "```")):  # the fence of a table copied from Markdown
         return False
     return not any(cells[1:]) or (cells[0].startswith("# ") and len(cells) != width)
 

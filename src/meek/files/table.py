@@ -5,7 +5,7 @@ for row in read_table(path, [Column("id", unique=True), Column("pin", secret=Tru
 """
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -15,7 +15,7 @@ from meek.files import coordinates, numbers
 from meek.files.columns import LAT, LON, PLACE, POINT, Column, find_columns
 from meek.files.conventions import UNSTATED, Conventions
 from meek.files.notices import quoted
-from meek.files.sheet import Sheet, clean, key, open_sheet
+from meek.files.sheet import Sheet, clean, clean_secret, key, open_sheet
 from meek.files.times import TimeColumn
 from meek.protocol import limits
 from meek.protocol.errors import MeekError
@@ -37,7 +37,8 @@ class RowError(MeekError):
     """A fault of one row, which leaves the others readable."""
 
     def __init__(self, path: Path, line: int, column: str | None, cause: str) -> None:
-        super().__init__(f"{_where(path, column, line)}: {cause}")
+        where = f"{path}, line {line}" + (f", column {column}" if column else "")
+        super().__init__(f"{where}: {cause}")
         self.line, self.column, self.cause = line, column, cause
 
 
@@ -46,8 +47,8 @@ def read_table(
 ) -> "Table":
     """Read a file whose every row must be sound. Columns that are not asked for are ignored."""
     sheet = open_sheet(path, {k for column in columns for k in column.keys}, conventions.encoding)
-    secret = any(column.secret for column in columns)
-    table = Table(sheet, find_columns(sheet, columns), conventions, secret)
+    secrets = {column.name for column in columns if column.secret}
+    table = Table(sheet, find_columns(sheet, columns), conventions, secrets)
     if table.broken:
         raise table.broken[0]
     for column in (column.name for column in columns if column.unique):
@@ -66,18 +67,19 @@ class Table:
         sheet: Sheet,
         positions: Mapping[str, int],
         conventions: Conventions = UNSTATED,
-        secret: bool = False,
+        secrets: Collection[str] = (),
     ) -> None:
-        self.path, self.secret, self._conventions = sheet.path, secret, conventions
+        self.path, self.secret, self._conventions = sheet.path, bool(secrets), conventions
         self.headings = {name: sheet.header[i] or name for name, i in positions.items()}
         self.lon_first = bool(re.search("(lon|lng).*lat", key(self.headings.get(POINT.name, ""))))
         self.rows: list[Row] = []
         self.broken: list[RowError] = []
+        wanted = [(n, i, clean_secret if n in secrets else clean) for n, i in positions.items()]
         for record in sheet.records():
             if record.fault:
                 self.broken.append(RowError(self.path, record.line, None, record.fault))
             else:
-                cells = {name: clean(record.cells[i]) for name, i in positions.items()}
+                cells = {name: tidy(record.cells[i]) for name, i, tidy in wanted}
                 self.rows.append(Row(self, record.line, cells))
         self._usual_mark = {",": ".", ";": None}.get(sheet.separator)
         self._times: dict[str, TimeColumn] = {}
@@ -94,10 +96,14 @@ class Table:
             self._times[column] = TimeColumn(
                 {row.line: row.text(column) for row in self if row.has(column)},
                 self._conventions,
-                partial(_where, self.path, self.headings.get(column, column)),
+                partial(self._cell_at, column),
                 nearby=(text for row in self for text in row.cells.values()),
             )
         return self._times[column]
+
+    def _cell_at(self, column: str, line: int) -> str:
+        row = next(row for row in self if row.line == line)
+        return str(row.invalid(column, "")).rstrip()
 
     def decimal_mark(self, column: str) -> str | None:
         """What settles 1,800: the column's other numbers, else the coordinates, else the rest."""
@@ -140,7 +146,7 @@ class Row:
 
     def required(self, column: str) -> str:
         if not (text := self.text(column)):
-            raise self.error(column, "is empty")
+            raise self.error(column, "the cell is empty")
         return text
 
     def name(self, column: str) -> str:
@@ -209,7 +215,3 @@ class Row:
             raise self.invalid(
                 column, "is not valid" if self.table.secret else str(error)
             ) from None
-
-
-def _where(path: Path, column: str | None, line: int) -> str:
-    return f"{path}, line {line}" + (f", column {column}" if column else "")

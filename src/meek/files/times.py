@@ -1,12 +1,13 @@
 """A column of times: day or month first, the zone, and the nights the clocks change."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
 
 from meek.files.conventions import Conventions
-from meek.files.notices import quoted, warn
+from meek.files.notices import warn
 from meek.files.stamps import Stamp, parse_stamp
 from meek.protocol.errors import MeekError
 from meek.protocol.text import count
@@ -19,23 +20,26 @@ _ABBREVIATIONS = {
 }  # fmt: skip
 # In a log that is only roughly in order, a smaller step back is not the clocks' doing.
 _STEP_BACK_S = 900
+_ROUNDING_S = 1e-3
+_SHORT_YEAR = re.compile(r"(\d\d)[-/.]\d\d?[-/.](\d\d)(?!\d)")
 
 
 class TimeColumn:
     """The cells of one column, by line, in the file's order.
 
     What spoils the whole column raises MeekError here. What spoils one cell raises ValueError
-    from `at`. `where` words the place of a line, and `nearby` has the file's other dates.
+    from `at`. `cell` names the one on a line for a message, and
+    `nearby` has the file's other dates.
     """
 
     def __init__(
         self,
         cells: Mapping[int, str],
         conventions: Conventions,
-        where: Callable[[int], str],
+        cell: Callable[[int], str],
         nearby: Iterable[str] = (),
     ) -> None:
-        self._cells, self._conventions, self._where = cells, conventions, where
+        self._conventions, self._cell = conventions, cell
         self._faults: dict[int, str] = {}
         self._stamps: dict[int, Stamp] = {}
         for line, text in cells.items():
@@ -46,6 +50,12 @@ class TimeColumn:
         # The earlier and the later meaning, which differ in the hour that the clocks repeat.
         self._instants: dict[int, tuple[float, float]] = {}
         self._never_shown: list[int] = []
+        self._repeated: set[int] = set()
+        if conventions.day_first is None and (suspect := _year_may_lead(cells)):
+            raise MeekError(
+                f"{cell(suspect)} may have the year first; write years with four digits, "
+                "or if it is last pass --day-first or --month-first"
+            )
         day_first = self._day_first(nearby)
         for line, stamp in self._stamps.items():
             if local := stamp.day_first if day_first else stamp.month_first:
@@ -53,20 +63,19 @@ class TimeColumn:
             else:
                 self._faults[line] = f"is no date with the {'day' if day_first else 'month'} first"
         self._warn(self._never_shown, "in the hour that the clocks skipped", "on the old clock")
-        self._warn(self._follow_order(), "in the hour that the clocks repeated", "as the first")
+        unsettled = self._follow_order()
+        self._warn(unsettled, "in the hour that the clocks repeated", "as the earliest that fits")
 
     def at(self, line: int, after: float | None = None) -> float:
-        """A repeated time that the order of rows left open is its first that is not too early."""
+        """In the repeated hour `after` chooses, if given, and else the order of the rows."""
         if line in self._faults:
             raise ValueError(self._faults[line])
         first, second = self._instants[line]
-        return second if after is not None and first < after else first
+        later = line in self._repeated if after is None else first < after - _ROUNDING_S
+        return second if later else first
 
     def all_marked_utc(self) -> bool:
         return all(s.zone == timedelta(0) and not s.is_epoch for s in self._stamps.values())
-
-    def _cell(self, line: int) -> str:
-        return f"{self._where(line)}: {quoted(self._cells[line])}"
 
     def _day_first(self, nearby: Iterable[str]) -> bool:
         stamps, told = self._stamps.items(), self._conventions.day_first
@@ -80,8 +89,8 @@ class TimeColumn:
             return told
         if day and month:
             raise MeekError(
-                f"{self._cell(day)} has the day first, but {quoted(self._cells[month])} on line "
-                f"{month} has the month first; correct one, or pass --day-first or --month-first"
+                f"{self._cell(day)} has the day first, but line {month} has the month first; "
+                "correct one, or pass --day-first or --month-first"
             )
         unsure = next((line for line, s in stamps if s.day_first != s.month_first), None)
         if day or month or not unsure:
@@ -136,32 +145,36 @@ class TimeColumn:
                 )
         if not nights:
             return []
-        steps = [
-            b[0] - a[0]
-            for a, b in pairwise(self._instants.values())
-            if a[0] == a[1] or b[0] == b[1]
-        ]
+        pairs = list(pairwise(self._instants.values()))
+        telling = [(a, b) for a, b in pairs if a[0] == a[1] or b[0] == b[1]]
+        steps = [b[0] - a[0] for a, b in telling or pairs]
         up, down = sum(step > 0 for step in steps), sum(step < 0 for step in steps)
-        if min(up, down) * 4 > max(up, down):
+        if telling and min(up, down) * 4 > max(up, down):
             return sorted(line for lines in nights.values() for line in lines)
         left = []
         for lines in nights.values():
             if down > up:
                 lines.reverse()
             backs = [self._instants[a][0] - self._instants[b][0] for a, b in pairwise(lines)]
-            if max(backs, default=0) <= (_STEP_BACK_S if min(up, down) else 0):
+            least_s = _STEP_BACK_S if min(up, down) else 0
+            turns = [index for index, back_s in enumerate(backs, 1) if back_s > least_s]
+            if len(turns) == 1:
+                self._repeated.update(lines[turns[0] :])
+            else:
                 left += lines
-                continue
-            turn = backs.index(max(backs))
-            for index, line in enumerate(lines):
-                instant = self._instants[line][index > turn]
-                self._instants[line] = instant, instant
         return sorted(left)
 
     def _warn(self, lines: list[int], when: str, how: str) -> None:
         if lines:
             more = f" (and {count(len(lines) - 1, 'more time')})" if lines[1:] else ""
             warn(f"{self._cell(lines[0])}{more} falls {when}; read {how}")
+
+
+def _year_may_lead(cells: Mapping[int, str]) -> int | None:
+    """A line of a column such as 17/06/01, 17/06/02, whose last part moves as only days do."""
+    dates = {line: match for line, text in cells.items() if (match := _SHORT_YEAR.match(text))}
+    firsts, lasts = ({match[part] for match in dates.values()} for part in (1, 2))
+    return next(iter(dates)) if len(lasts) > len(firsts) else None
 
 
 def _orders(texts: Iterable[str]) -> set[bool]:

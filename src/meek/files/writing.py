@@ -38,8 +38,9 @@ def time_cell(seconds: float) -> str:
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
     """Write UTF-8 CSV, whole or not at all. Pass numbers as numbers: only text is guarded."""
     try:
-        if path.exists() and not path.is_file():  # a pipe or a terminal cannot be replaced
-            with path.open("w", encoding="utf-8", newline="") as file:
+        stream = path.parent in (Path("/dev"), Path("/dev/fd"))
+        if path.exists() and (stream or not path.is_file()):  # these cannot be replaced
+            with path.open("a", encoding="utf-8", newline="") as file:
                 _write(file, header, rows)
         else:
             _replace(path.resolve(), header, rows)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from meek.coordinator.scheduling.model import TIME_TOLERANCE_S, Phone, Task
 from meek.files.conventions import UNSTATED, Conventions
+from meek.files.notices import quoted, warn
 from meek.files.table import PLACE, Column, Row, read_table
 from meek.files.writing import Cell, time_cell, write_table
 from meek.protocol.errors import MeekError
@@ -42,10 +43,13 @@ def read_scenario(folder: Path, conventions: Conventions = UNSTATED) -> Scenario
     if not folder.is_dir():
         fault = "is not a folder" if folder.exists() else "does not exist"
         raise MeekError(f"{folder} {fault}; a scenario is a folder with phones.csv and tasks.csv")
-    return Scenario(
-        read_phones(folder / "phones.csv", conventions),
-        read_tasks(folder / "tasks.csv", conventions),
-    )
+    phones = read_phones(folder / "phones.csv", conventions)
+    tasks = read_tasks(folder / "tasks.csv", conventions)
+    required = {name for task in tasks for name in task.requires}
+    # Most often a slip of spelling, which would pass for a poor acceptance rate.
+    if phones and (lacking := required.difference(*(phone.capabilities for phone in phones))):
+        warn(f"{folder}: tasks require {quoted(' '.join(sorted(lacking)))}, which no phone has")
+    return Scenario(phones, tasks)
 
 
 def read_phones(path: Path, conventions: Conventions = UNSTATED) -> list[Phone]:

@@ -119,6 +119,8 @@ def _print(imported: "Imported", out: Path, zone: tzinfo | None) -> None:
         when = moment(seconds).astimezone(zone) if zone else moment(seconds)
         return f"{rfc3339(seconds)}  ({when:%a} {when.day} {when:%B %Y, %H:%M %Z})"
 
+    lats = [task.place.lat for task in imported.tasks]
+    lons = [task.place.lon for task in imported.tasks]
     print_fields(
         [
             ("Time from", headings("date", "time")),
@@ -131,6 +133,7 @@ def _print(imported: "Imported", out: Path, zone: tzinfo | None) -> None:
             ("Tasks", f"{len(imported.tasks):,}, written to {out}"),
             ("First arrival", arrival(imported.tasks[0].arrival)),
             ("Last arrival", arrival(imported.tasks[-1].arrival)),
+            ("Area", f"lat {min(lats):g} to {max(lats):g}, lon {min(lons):g} to {max(lons):g}"),
         ]
     )
     _print_kinds(imported)

@@ -51,9 +51,21 @@ def read_calls(table: Table) -> tuple[list[Call], list[RowError]]:
 
 def _call(row: Row) -> Call:
     if "date" in row.cells and not row.has("date"):
-        raise row.error("date", "is empty")
+        raise row.error("date", "the cell is empty")
     time, place = row.time("time"), row.place()
     if place.lat == place.lon == 0:
         raise row.error(None, "the place is 0, 0, which logs write where they have none")
     name, kind = (" ".join(row.text(c).split()) if row.has(c) else "" for c in ("id", "kind"))
-    return Call(row.line, name, time, place, kind)
+    return Call(row.line, _unformatted(name), time, place, kind)
+
+
+def _unformatted(name: str) -> str:
+    """The digits of an id that went through a spreadsheet as a number, if it kept them all."""
+    if re.fullmatch(r"[1-9]\d{0,2}([,. ])\d{3}(\1\d{3})+", name):
+        return re.sub(r"\D", "", name)
+    if whole := re.fullmatch(r"(\d+)[.,]0", name):
+        return whole[1]
+    if short := re.fullmatch(r"(\d)[.,](\d{6,})E\+(\d\d)", name):
+        digits, length = short[1] + short[2], int(short[3]) + 1
+        return digits.ljust(length, "0") if 0 <= length - len(digits) <= 2 else name
+    return name

@@ -62,6 +62,8 @@ def choose_columns(sheet: Sheet, told: Overrides) -> dict[str, int]:
 
 
 def _sample(sheet: Sheet) -> list[_Sample]:
+    if any(_passes(parse_stamp, heading) for heading in sheet.header):
+        raise MeekError(f"{sheet.path}: no header; add a first row that names the columns")
     # From all through the file: a log's early years often lack what its later ones have.
     records = list(islice(sheet.records(), 0, None, len(sheet.lines) // _SAMPLE_ROWS + 1))
     if len(records) < _SAMPLE_ROWS // 4:
@@ -70,8 +72,6 @@ def _sample(sheet: Sheet) -> list[_Sample]:
         raise MeekError(f"{sheet.path} has no rows below its header")
     if all(record.fault for record in records):
         raise MeekError(f"{sheet.path}, line {records[0].line}: {records[0].fault}")
-    if any(_passes(parse_stamp, heading) for heading in sheet.header):
-        raise MeekError(f"{sheet.path}: no header; add a first row that names the columns")
     samples = []
     for index, heading in enumerate(sheet.header):
         cells = ((r.line, clean(r.cells[index])) for r in records if not r.fault)
@@ -114,11 +114,11 @@ def _choose_time(sheet: Sheet, samples: list[_Sample], told: Overrides) -> dict[
         best = _named(sheet, samples, told.time)
         if not (told.date or best.mostly(is_clock)):
             return {"time": best}
-    elif candidates := (clocks if told.date else timed + (clocks if dates else [])):
-        earliest = _earliest({s.index: readings[s.index] for s in timed})
-        best = max(
-            candidates, key=lambda s: (headings.time_rank(s.heading), s in timed, earliest[s.index])
-        )
+    elif candidates := (clocks if told.date or not timed else timed + (clocks if dates else [])):
+        top = max(headings.time_rank(s.heading) for s in candidates)
+        likely = [s for s in candidates if headings.time_rank(s.heading) == top]
+        earliest = _earliest({s.index: readings[s.index] for s in likely})
+        best = max(likely, key=lambda s: (s in timed, earliest[s.index]))
         if best in timed:
             return {"time": best}
     elif dates:

@@ -10,7 +10,7 @@ _FIRST |= {"alarm", "alarmzeit", "alarmierung", "eingang", "queued", "opened", "
 _LATER = {"scene", "onscene", "arrived", "enroute", "route", "dispatch", "dispatched", "assigned"}
 _LATER |= {"close", "closed", "clear", "cleared", "end", "ended", "finish", "available", "loaded"}
 _LATER |= {"updated", "modified", "exported", "hospital", "transport", "birth", "dob", "duration"}
-_LATER |= {"response", "ende", "elapsed", "travel", "turnout"}
+_LATER |= {"response", "ende", "elapsed", "travel", "turnout", "arrival", "arrive", "before"}
 _SUBJECT = {"incident", "inc", "call", "event", "cad", "case", "job", "task", "run", "emergency"}
 _SUBJECT |= {"einsatz", "intervention", "incidente", "melding"}
 _OTHER = {"unit", "units", "station", "hospital", "vehicle", "apparatus", "responder", "crew"}
@@ -52,7 +52,7 @@ def time_rank(heading: str) -> int:
     own = words(heading)
     if own & (_LATER | _OTHER):
         return -1
-    return 2 if own & _FIRST else int(bool(own & _SUBJECT) and "arrival" not in own)
+    return int(bool(own & (_FIRST | _SUBJECT)))
 
 
 def id_rank(heading: str) -> int:

@@ -16,7 +16,8 @@ from meek.protocol.topics import NAME_PATTERN, NAME_RULE
 _SAME_INCIDENT_S = 12 * 3600
 _SAME_PLACE_KM = 0.5
 # 1.63664E+08: a spreadsheet has rounded many different numbers to this one.
-_ROUNDED = re.compile(r"\d[.,]\d{1,5}E\+\d+", re.IGNORECASE)
+_ROUNDED = re.compile(r"\d[.,]\d+E\+\d+", re.IGNORECASE)
+_PLACEHOLDER = re.compile(r"0*|\?+|unk(nown)?|pending|tb[ad]|#[a-z/0]+[!?]", re.IGNORECASE)
 
 
 @dataclass(slots=True)
@@ -35,7 +36,9 @@ def merge(calls: Sequence[Call]) -> tuple[list[Incident], list[str]]:
         if _ROUNDED.fullmatch(call.id):
             rounded.append(call)
             call = replace(call, id="")
-        identity = call.id or (call.time, call.place, call.kind)
+        identity = (
+            (call.time, call.place, call.kind) if _PLACEHOLDER.fullmatch(call.id) else call.id
+        )
         known = latest.get(identity)
         if known and call.time - known.call.time <= _SAME_INCIDENT_S:
             known.lines.append(call.line)

@@ -1,0 +1,137 @@
+import json
+from zoneinfo import ZoneInfo
+
+import pytest
+from click.testing import CliRunner
+
+from meek.cli import cli
+from meek.coordinator.scheduling.model import Phone, Task
+from meek.files.conventions import Conventions
+from meek.lab.decisions import DecisionRow, read_decisions, write_decisions
+from meek.lab.outcomes import Outcome
+from meek.lab.scenario import Scenario, read_scenario, read_tasks, write_scenario
+from meek.protocol.errors import MeekError
+from meek.protocol.geo import Place
+
+PHONES = "id,lat,lon,capabilities,max_speed_kmh\np1,47.6,-122.3,Medic AID,30\n"
+TASKS = """id,arrival,lat,lon,requires,duration_s,not_before,finish_by
+t2,2027-01-05T09:01:00Z,47.6,-122.3,aid,600,,2027-01-05T09:12:00Z
+t1,2027-01-05T09:00:00Z,47.6,-122.3,MEDIC,600,2027-01-05T09:00:00Z,2027-01-05T09:10:00Z
+t3,2027-01-05T09:30:00Z,47.6,-122.3,,600,,2027-01-05T10:00:00Z
+"""
+NINE = 1799139600
+
+
+def save(folder, phones=PHONES, tasks=TASKS):
+    (folder / "phones.csv").write_text(phones)
+    (folder / "tasks.csv").write_text(tasks)
+    return folder
+
+
+def simulate(*arguments):
+    result = CliRunner().invoke(cli, ["simulate", *map(str, arguments)], catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout
+
+
+def test_tasks_are_sorted_folded_and_open_on_arrival(tmp_path):
+    scenario = read_scenario(save(tmp_path))
+    assert scenario.phones == [Phone("p1", Place(47.6, -122.3), frozenset({"aid", "medic"}), 30)]
+    assert [(t.id, t.not_before - NINE, t.requires) for t in scenario.tasks] == [
+        ("t1", 0, {"medic"}),
+        ("t2", 60, {"aid"}),
+        ("t3", 1800, set()),
+    ]
+
+
+def test_a_written_scenario_reads_back_the_same(tmp_path):
+    place = Place(-33.123456789, 1e-7)
+    scenario = Scenario(
+        [
+            Phone("-p", place, frozenset({"=x", "höhe"}), 25.125, NINE + 0.5),
+            Phone("NA", place, frozenset(), 100.125),
+        ],
+        [Task("-1", NINE + 0.25, place, frozenset({"=x"}), 1.125, NINE - 60, NINE + 90)],
+    )
+    write_scenario(tmp_path, scenario)
+    assert read_scenario(tmp_path) == scenario
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("AID,30", "AID,0", "phones.csv, line 2, column max_speed_kmh: '0' must be from 0.001"),
+        ("p1,47.6", "p1,NaN", "phones.csv, line 2, column lat: 'NaN' is not a latitude"),
+        ("p1,47.6,-122.3", "p1,47.6,-190", "column lon: '-190' is not a longitude"),
+        ("p1", "p" * 65, "must be 1 to 64"),
+        ("t3", "t1", "tasks.csv, line 4, column id: 't1' is already on line 3"),
+        ("aid,600", "aid,-1", "line 2, column duration_s: '-1' must be from 0"),
+        ("aid,600", "aid,661", "window of 660 s, too short for the duration of 661 s"),
+        ("T10:00", "T08:00", "line 4, column finish_by: '2027-01-05T08:00:00Z' is earlier than"),
+        ("09:30:00Z", "09:30:00", "line 4, column arrival: '2027-01-05T09:30:00' has no time zone"),
+        ("requires", "require", "no column named requires (is 'require' meant?)"),
+    ],
+)
+def test_a_faulty_scenario_is_refused_by_file_line_column_and_cause(tmp_path, old, new, message):
+    with pytest.raises(MeekError) as caught:
+        read_scenario(save(tmp_path, PHONES.replace(old, new), TASKS.replace(old, new)))
+    assert message in str(caught.value)
+
+
+def test_a_capability_that_no_phone_has_is_pointed_out(tmp_path, caplog):
+    read_scenario(save(tmp_path, tasks=TASKS.replace("MEDIC", "medik")))
+    assert "tasks require 'medik', which no phone has" in caplog.text
+
+
+def test_a_window_may_span_the_hour_that_the_clocks_repeat(tmp_path):
+    header = "id,arrival,lat,lon,requires,duration_s,finish_by\n"
+    save(tmp_path, tasks=header + "t,2027-10-31 02:50,52,13,,600,2027-10-31 02:20\n")
+    (task,) = read_tasks(tmp_path / "tasks.csv", Conventions(ZoneInfo("Europe/Berlin")))
+    assert task.finish_by - task.arrival == 1800
+
+
+def test_decisions_keep_microseconds_and_guarded_ids(tmp_path):
+    task, path = Task("-t", NINE, Place(0, 0), frozenset(), 59.75, NINE, NINE + 99), tmp_path / "d"
+    write_decisions(path, [Outcome(task, "-p", NINE + 0.25), Outcome(task, reason="too_far")])
+    assert path.read_text().splitlines() == [
+        "id,outcome,phone,start,end,reason",
+        "'-t,accepted,'-p,2027-01-05T09:00:00.250000Z,2027-01-05T09:01:00Z,",
+        "'-t,rejected,,,,too_far",
+    ]
+    assert read_decisions(path) == [
+        DecisionRow(2, "-t", "accepted", "-p", NINE + 0.25, NINE + 60),
+        DecisionRow(3, "-t", "rejected", reason="too_far"),
+    ]
+
+
+def test_simulate_prints_json_and_writes_decisions_up_to_the_limit(tmp_path):
+    out = tmp_path / "decisions.csv"
+    assert json.loads(simulate(save(tmp_path), "--limit", 2, "--out", out, "--json")) == {
+        "policy": "meek",
+        "tasks": 2,
+        "accepted": 1,
+        "acceptance_rate": 0.5,
+        "mean_move_km": 0,
+        "mean_wait_s": 0,
+        "turnout_s": 0,
+        "rejections": {"all_busy": 1},
+    }
+    assert [(d.id, d.phone) for d in read_decisions(out)] == [("t1", "p1"), ("t2", None)]
+
+
+def test_the_summary_states_the_turnout_and_the_reasons(tmp_path):
+    summary = " ".join(simulate(save(tmp_path), "--turnout", "30s").split())
+    assert "Turnout 30 s Tasks 3 Accepted 2 (66.7%) Rejected 1 too_far 1" in summary
+
+
+def test_the_flags_that_errors_name_settle_a_scenario(tmp_path):
+    save(tmp_path, tasks=TASKS.replace("2027-01-05T", "05/01/2027 ").replace("Z", ""))
+    out = tmp_path / "decisions.csv"
+    simulate(tmp_path, "--day-first", "--timezone", "europe/berlin", "--out", out)
+    assert read_decisions(out)[0].start == NINE - 3600
+
+
+def test_simulate_never_writes_over_its_scenario(tmp_path):
+    with pytest.raises(MeekError, match="would destroy the input"):
+        simulate(save(tmp_path), "--out", tmp_path / "tasks.csv")
+    assert (tmp_path / "tasks.csv").read_text() == TASKS
