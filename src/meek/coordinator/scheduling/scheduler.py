@@ -1,7 +1,8 @@
 """One decision: find the slots, let the policy pick, check its pick, book it."""
 
+import contextlib
 from collections.abc import Collection
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from meek.coordinator.scheduling.choice import Choice, Policy
 from meek.coordinator.scheduling.gaps import Bools
@@ -69,9 +70,9 @@ class Scheduler:
 
 def _checked(picked: object, slots: Slots, task: Task) -> Slot:
     if isinstance(picked, Slot):
-        for row in slots.schedule.rows_of(picked.phone)[picked.position :][:1]:
-            for index in (slots.rows == row).nonzero()[0]:
-                offered = slots[index]
-                if offered.start <= picked.start <= offered.latest_start:
-                    return replace(offered, start=float(picked.start), why=str(picked.why))
+        with contextlib.suppress(TypeError, IndexError):
+            row = slots.schedule.rows_of(picked.phone)[picked.position]
+            offered = slots[(slots.rows == row).nonzero()[0][0]]
+            if offered.start <= picked.start <= offered.latest_start:
+                return offered.at(float(picked.start)).because(str(picked.why))
     raise PolicyError(f"the policy returned {picked!r}, which is not a slot for task {task.id}")

@@ -1,0 +1,154 @@
+"""Whatever the policy: every booking meets the five criteria, and no task with a slot is rejected."""
+
+import math
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from meek.coordinator.scheduling.model import Phone, Task
+from meek.coordinator.scheduling.policies import BUILT_IN
+from meek.coordinator.scheduling.policies.greedy import greedy
+from meek.coordinator.scheduling.schedule import Schedule
+from meek.coordinator.scheduling.scheduler import Scheduler
+from meek.protocol.geo import Place
+from tests.scheduling import literal
+
+NOW = 1_799_139_600.0
+HERE, NORTH = Place(47.6, -122.3), Place(47.7, -122.3)
+TO_NORTH_S = float(literal.km(47.6, -122.3, 47.7, -122.3)) / 30 * 3600
+
+
+def places(lats, lons):
+    return st.builds(Place, lats, lons)
+
+
+REGIONS = {
+    "town": places(st.floats(47.5, 47.7), st.floats(-122.4, -122.2)),
+    "antimeridian": places(st.floats(-0.1, 0.1), st.floats(179.9, 180) | st.floats(-180, -179.9)),
+    "north pole": places(st.floats(89.9, 90), st.floats(-180, 180)),
+    "south pole": places(st.floats(-90, -89.9), st.floats(-180, 180)),
+}
+skills = st.frozensets(st.sampled_from("abc"))
+seconds = st.sampled_from([0, 0, 600, 1800]) | st.floats(0, 7200)
+
+
+@st.composite
+def cases(draw):
+    anywhere = REGIONS[draw(st.sampled_from(sorted(REGIONS)))]
+    spot = st.sampled_from(draw(st.lists(anywhere, min_size=2, max_size=3))) | anywhere
+    shift = st.just(math.inf) | st.floats(NOW, NOW + 20_000)
+    phones = [
+        Phone(f"p{i}", draw(spot), draw(skills), draw(st.floats(5, 120)), draw(shift))
+        for i in range(draw(st.integers(1, 4)))
+    ]
+    tasks, now = [], NOW
+    for i in range(draw(st.integers(1, 12))):
+        now += draw(seconds) / 4
+        opens, duration = now + draw(seconds), draw(seconds)
+        closes = opens + duration + draw(seconds)
+        tasks.append(Task(f"t{i}", now, draw(spot), draw(skills), duration, opens, closes))
+    return phones, tasks, draw(st.sampled_from([0, 60]))
+
+
+@pytest.mark.parametrize("policy", sorted(BUILT_IN))
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(cases())
+def test_bookings_are_feasible_and_only_tasks_without_a_slot_are_rejected(policy, case):
+    phones, tasks, turnout_s = case
+    scheduler, booked = Scheduler(Schedule(phones), BUILT_IN[policy], turnout_s), {}
+    for task in tasks:
+        fleet, job = literal.responders(scheduler.schedule), literal.job_of(task)
+        decision, ready_at = scheduler.decide(task, task.arrival), task.arrival + turnout_s
+        if slot := decision.slot:
+            allowed = literal.options(fleet, job, ready_at, slack_s=1e-5)
+            (same,) = (o for o in allowed if (o.phone, o.position) == (slot.phone, slot.position))
+            assert slot.start >= same.start - 1e-5
+            scheduler.book(task, slot)
+            booked[task.id] = (slot.phone, slot.start)
+        else:
+            assert not literal.options(fleet, job, ready_at, slack_s=0)
+            assert decision.verdicts().rejection().detail
+        scheduler.history.add(task)
+
+    final = {}
+    for name, plan in scheduler.schedule.plans.items():
+        place, free_at = plan.phone.place, NOW
+        for booking in plan.bookings:
+            task = booking.task
+            km = literal.km(place.lat, place.lon, task.place.lat, task.place.lon)
+            assert task.requires <= plan.phone.capabilities
+            assert task.not_before <= booking.start
+            assert booking.end <= min(task.finish_by, plan.phone.available_until) + 1e-5
+            assert free_at + km / plan.phone.max_speed_kmh * 3600 <= booking.start + 1e-5
+            place, free_at = task.place, booking.end
+            final[task.id] = (name, booking.start)
+    assert final == booked
+
+
+def task(place=HERE, opens=0.0, duration=600.0, closes=7200.0, needs=""):
+    return Task("t", NOW, place, frozenset(needs), duration, NOW + opens, NOW + closes)
+
+
+def one_phone(turnout_s=0.0, until=math.inf):
+    return Scheduler(Schedule([Phone("p", HERE, frozenset("a"), 30, until)]), greedy, turnout_s)
+
+
+def book(scheduler, new):
+    scheduler.book(new, scheduler.decide(new, NOW).slot)
+
+
+@pytest.mark.parametrize(("extra_s", "fits"), [(0, True), (0.001, False)])
+def test_an_exact_fit_between_two_bookings_is_a_slot(extra_s, fits):
+    scheduler = one_phone()
+    book(scheduler, task(closes=600))
+    book(scheduler, task(opens=5000, closes=5600))
+    slot = scheduler.decide(task(NORTH, duration=4400 - 2 * TO_NORTH_S + extra_s), NOW).slot
+    assert (slot is not None) == fits
+
+
+@pytest.mark.parametrize(("turnout_s", "position"), [(0, 0), (60, 1)])
+def test_nothing_goes_ahead_of_a_booking_that_the_phone_leaves_for_within_the_turnout(
+    turnout_s, position
+):
+    scheduler = one_phone()
+    book(scheduler, task(NORTH, opens=TO_NORTH_S + 30))
+    scheduler.turnout_s = turnout_s
+    assert scheduler.decide(task(duration=0), NOW).slot.position == position
+
+
+def test_no_booking_ends_after_the_shift():
+    assert one_phone(until=NOW + 600).decide(task(), NOW).slot
+    rejection = one_phone(until=NOW + 599).decide(task(), NOW).verdicts().rejection()
+    assert (rejection.reason, rejection.earliest_start) == ("all_busy", None)
+    assert "1 off shift" in rejection.detail
+
+
+@pytest.mark.parametrize(
+    ("new", "reason", "earliest_s"),
+    [
+        (task(needs="b"), "no_capable_phone", None),
+        (task(NORTH, closes=700), "too_far", 600 + TO_NORTH_S),
+        (task(closes=700), "all_busy", 600),
+        (task(opens=-9000, closes=599), "window_passed", 600),
+    ],
+)
+def test_a_rejection_gives_its_reason_and_the_earliest_start(new, reason, earliest_s):
+    scheduler = one_phone()
+    book(scheduler, task(closes=600))
+    rejection = scheduler.decide(new, NOW).verdicts().rejection()
+    assert rejection.reason == reason
+    assert rejection.earliest_start == (earliest_s and pytest.approx(NOW + earliest_s, abs=1e-5))
+
+
+def test_an_empty_fleet_is_its_own_reason():
+    assert (
+        Scheduler(Schedule(), greedy).decide(task(), NOW).verdicts().rejection().reason
+        == "no_phones"
+    )
+
+
+@pytest.mark.parametrize(("place", "hinted"), [(Place(13.4, 52.5), True), (Place(13.4, 80), False)])
+def test_a_far_task_that_would_be_near_with_lat_and_lon_swapped_says_so(place, hinted):
+    scheduler = Scheduler(Schedule([Phone("p", Place(52.52, 13.41), frozenset(), 30)]), greedy)
+    assert ("swapped" in scheduler.decide(task(place), NOW).verdicts().rejection().detail) == hinted
