@@ -133,6 +133,17 @@ def test_every_skipped_row_is_reported_with_line_and_cause(run):
         assert f"log.csv, line {2 * n}" in result.stderr
 
 
+def test_a_date_alone_is_midnight_with_a_warning(run):
+    result = run(HEADER + ROW + ROW.replace("A1", "A2").replace("T09:05Z", ""), "--timezone", "UTC")
+    assert result.report["first_arrival"] == "2027-01-25T00:00:00Z"
+    assert "1 row with no time of day, read as midnight (first on line 3)" in result.stderr
+
+
+def test_free_text_is_not_taken_for_the_kind(run):
+    rows = [f"2027-01-25T09:05Z,47.5,-122.25,at door {i},Aid\n" for i in range(3)]
+    assert run("time,lat,lon,desc,title\n" + "".join(rows)).report["columns"]["kind"] == "title"
+
+
 def test_a_far_point_is_kept_with_a_warning(run):
     rows = [ROW.replace("A1", f"A{i}").replace("47.5", f"47.5{i}") for i in range(5)]
     result = run(HEADER + "".join(rows) + ROW.replace("A1", "Z9").replace("-122", "122"))

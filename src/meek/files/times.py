@@ -74,6 +74,9 @@ class TimeColumn:
         later = line in self._repeated if after is None else first < after - _ROUNDING_S
         return second if later else first
 
+    def lines_without_clock(self) -> list[int]:
+        return [line for line, stamp in self._stamps.items() if not stamp.has_clock]
+
     def all_marked_utc(self) -> bool:
         return all(s.zone == timedelta(0) and not s.is_epoch for s in self._stamps.values())
 

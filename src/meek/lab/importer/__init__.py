@@ -14,6 +14,7 @@ from meek.lab.importer.headings import USUAL_HEADINGS
 from meek.lab.importer.incidents import merge, task_ids
 from meek.lab.importer.rules import Rule, Rules
 from meek.protocol.errors import MeekError
+from meek.protocol.text import count
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,6 +69,9 @@ def import_log(
     ids, renamed = task_ids(firsts)
     tasks = [rules.match(c.kind).task(name, c) for name, c in zip(ids, firsts, strict=True)]
     warnings += renamed + far_points(firsts)
+    if bare := table.times("time").lines_without_clock():
+        rows = count(len(bare), "row")
+        warnings.append(f"{rows} with no time of day, read as midnight (first on line {bare[0]})")
     if table.times("time").all_marked_utc():
         warnings += suspect_utc(firsts, conventions)
     by_count = sorted(counts.items(), key=lambda item: (-item[1], item[0]))

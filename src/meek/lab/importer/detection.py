@@ -50,7 +50,7 @@ def choose_columns(sheet: Sheet, told: Overrides) -> dict[str, int]:
     chosen = _choose_time(sheet, samples, told) | _choose_place(sheet, samples, told)
     for role, name, rank in [
         ("id", told.id, _id_rank),
-        ("kind", told.kind, lambda sample: headings.kind_rank(sample.heading)),
+        ("kind", told.kind, _kind_rank),
     ]:
         if name is None:
             free = [s for s in samples if s not in chosen.values() and s.cells and rank(s)]
@@ -218,10 +218,16 @@ def _why_no_place(unreadable: Iterable[_Sample]) -> str:
         swapped = sample.mostly(parse_longitude)
         cause = "no latitude: are the two swapped?" if swapped else "not in degrees (WGS 84)"
         return f"{quoted(text)} on line {line}, column {sample.heading}, is {cause}"
-    return "no columns hold latitudes and longitudes (addresses must be geocoded first)"
+    return "found no latitude and longitude (addresses must be geocoded first)"
 
 
-def _id_rank(sample: _Sample) -> int:
+def _kind_rank(sample: _Sample) -> float:
+    """Between headings that rank alike, few distinct values tell kinds from free text."""
+    rank = headings.kind_rank(sample.heading)
+    return rank and rank + 0.5 / len(set(sample.cells.values()))
+
+
+def _id_rank(sample: _Sample) -> float:
     rank = headings.id_rank(sample.heading)
     # Under a bare `Incident` or `Event` may as well stand what happened.
     if rank == 1 and not sample.mostly(lambda text: any(map(str.isdigit, text))):
