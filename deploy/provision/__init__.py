@@ -1,0 +1,1 @@
+"""Certificates, accounts and ACLs for Meek on Mosquitto. See docs/deploy.md."""

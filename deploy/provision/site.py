@@ -1,0 +1,133 @@
+"""What a site is made of: its addresses and accounts. Every other file follows from these."""
+
+import ipaddress
+import re
+import secrets
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, Field, ValidationError
+
+from meek.protocol.errors import MeekError
+from meek.protocol.topics import checked_name
+
+Role = Literal[
+    "coordinator", "phone", "client", "supervisor", "observer", "console", "bridge", "app"
+]
+RECORD = "site.json"
+_LABEL = r"[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?"
+
+
+def new_password() -> str:
+    return secrets.token_hex(16)
+
+
+class Account(BaseModel):
+    """A coordinator's account is named after its region, and has a certificate for a password."""
+
+    role: Role
+    region: str
+    password: str = Field(default_factory=new_password, repr=False)
+    watch_password: str = Field(default_factory=new_password, repr=False)
+    supervises: bool = False
+    bridge: str = ""
+    """For an app, the bridge on whose roster it is."""
+    device: str = ""
+    """For an app, `user/device`."""
+
+
+class Site(BaseModel):
+    hosts: list[str] = []
+    bind: str = ""
+    coordinator_bind: str = "127.0.0.1"
+    port: int = 8883
+    coordinator_port: int = 8884
+    wss_port: int = 8885
+    accounts: dict[str, Account] = {}
+
+    @classmethod
+    def load(cls, folder: Path) -> "Site":
+        path = folder / RECORD
+        try:
+            return cls.model_validate_json(path.read_bytes())
+        except ValidationError as error:  # its own text would quote passwords
+            cause = error.errors()[0]["msg"]
+            raise MeekError(f"{path} is damaged ({cause}); restore it from a backup") from None
+
+    @property
+    def regions(self) -> list[str]:
+        return [name for name, account in self.accounts.items() if account.role == "coordinator"]
+
+    def region(self, given: str | None) -> str:
+        """The region meant, which need not be given where there is only one."""
+        if given in self.regions or (given is None and len(self.regions) == 1):
+            return given or self.regions[0]
+        if given is None and self.regions:
+            raise MeekError(f"give --region: one of {', '.join(self.regions)}")
+        name = given or "default"
+        raise MeekError(f"there is no region {name}; `add coordinator {name}` makes it")
+
+    def account(self, name: str) -> Account:
+        if name not in self.accounts:
+            raise MeekError(f"there is no account named {name}")
+        return self.accounts[name]
+
+    def add(self, name: str, role: Role, region: str) -> Account:
+        """An account that is already there keeps its password."""
+        checked_name("the name", name)
+        if ":" in name:
+            raise MeekError(f"{name} cannot be an account: Mosquitto ends a username at a colon")
+        if not name.strip("."):
+            raise MeekError(f"{name!r} cannot be an account, since it cannot name a folder")
+        account = self.accounts.setdefault(name, Account(role=role, region=region))
+        if (account.role, account.region) != (role, region):
+            raise MeekError(
+                f"{name} is already the name of a {account.role} account in region "
+                f"{account.region}; remove that first, or choose another name"
+            )
+        return account
+
+    def remove(self, name: str) -> None:
+        """A bridge takes its apps with it."""
+        account = self.account(name)
+        others = [n for n, other in self.accounts.items() if other.region == name and n != name]
+        if account.role == "coordinator" and others:
+            raise MeekError(f"region {name} still has accounts, such as {others[0]}")
+        for gone in (name, *self.apps(name)):
+            del self.accounts[gone]
+
+    def apps(self, bridge: str) -> dict[str, Account]:
+        return {name: app for name, app in self.accounts.items() if app.bridge == bridge}
+
+    def check(self) -> None:
+        if not self.hosts:
+            raise MeekError("give --host: the name or address by which phones reach the broker")
+        if len({self.port, self.coordinator_port, self.wss_port}) < 3:
+            raise MeekError("--port, --coordinator-port and --wss-port must all differ")
+        folders: dict[str, str] = {}
+        devices: dict[str, str] = {}
+        for name, account in self.accounts.items():
+            if (first := folders.setdefault(name.lower(), name)) != name:
+                raise MeekError(f"{first} and {name} differ only in case; choose another name")
+            if account.device and (first := devices.setdefault(account.device, name)) != name:
+                raise MeekError(f"{first} and {name} are both the device {account.device}")
+
+
+def ip_address(text: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        return None if "%" in text else ipaddress.ip_address(text)
+    except ValueError:
+        return None
+
+
+def checked_host(text: str) -> str:
+    """As a certificate spells it."""
+    if address := ip_address(text):
+        return str(address)
+    try:
+        name = text.removesuffix(".").encode("idna").decode().lower()
+    except UnicodeError:
+        name = ""
+    if not re.fullmatch(rf"{_LABEL}(\.{_LABEL})*", name):
+        raise MeekError(f"--host {text!r} must be a DNS name or an IP address, with no port")
+    return name
