@@ -14,14 +14,18 @@ _MARKERS = "^soDvPX"
 class Style:
     colour: str
     marker: str
+    weight: float = 1.0
+    """Policies often coincide, so each is drawn thinner than the one beneath it."""
 
 
 def styles(policies: list[str]) -> dict[str, Style]:
     """The paper's three policies look the same in every plot, whatever stands beside them."""
     order = list(dict.fromkeys(["random", "greedy", "meek", *policies]))
+    weights = {name: 2 - i / max(1, len(policies) - 1) for i, name in enumerate(policies)}
     return {
-        name: Style(_COLOURS[i % len(_COLOURS)], _MARKERS[i % len(_MARKERS)])
+        name: Style(_COLOURS[i % len(_COLOURS)], _MARKERS[i % len(_MARKERS)], weights[name])
         for i, name in enumerate(order)
+        if name in weights
     }
 
 

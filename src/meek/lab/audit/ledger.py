@@ -150,7 +150,7 @@ class _Replay:
 
 def _promise(event: _Event) -> Promise:
     task, data = event.record, event.data
-    assert task
+    assert task is not None
     return Promise(
         task=event.task,
         place=(task["lat"], task["lon"]),

@@ -91,9 +91,8 @@ def _lines(
     sizes = [len(fleet.phones) for fleet in fleets]
     for result, line in zip(fleets[0].results, values.T, strict=True):
         look, dashes = looks[result.policy], "--" if result.policy == HINDSIGHT else "-"
-        axes.plot(
-            sizes, line, dashes, color=look.colour, marker=look.marker, ms=4, label=label(result)
-        )
+        (drawn,) = axes.plot(sizes, line, dashes, color=look.colour, label=label(result))
+        drawn.set(marker=look.marker, markersize=3.5 * look.weight, linewidth=look.weight)
     axes.set_xlabel("Phones")
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=8)

@@ -88,10 +88,13 @@ def _solve(jobs: Sequence[_Job], vehicles: Sequence[_Vehicle]) -> list[tuple[_Ve
     places = [*(job.task.place for job in jobs), *(vehicle.place for vehicle in vehicles)]
     xyz = np.array([place.xyz for place in places]).T
     km = distances_km(xyz[:, :, None], xyz[:, None, :])
+    # Metres, or coarser in a wide area: VROOM refuses costs whose sum might overflow.
+    costs = np.rint(km * min(1000, 1e9 / len(places) / max(km.max(), 1)))
     never_s = max(job.start_by for job in jobs) + 1
     for speed_kmh in {vehicle.phone.max_speed_kmh for vehicle in vehicles}:
         travel_s = np.ceil(km * 3600 / speed_kmh).clip(max=never_s)
         problem.set_durations_matrix(repr(speed_kmh), travel_s)
+        problem.set_costs_matrix(repr(speed_kmh), costs)
 
     needed = sorted(frozenset().union(*(job.task.requires for job in jobs)))
     for i, job in enumerate(jobs):

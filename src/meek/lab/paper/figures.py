@@ -29,8 +29,7 @@ def draw_figures(results: Mapping[Sweep, Series], folder: Path) -> None:
 def _plot(sweep: Sweep, policies: list[str], values: Callable[[str], Floats]) -> Figure:
     drawn, axes = figure(6, 4)
     x, looks = np.array(sweep.values, np.float64), styles(policies)
-    # The policies often coincide, so each is drawn thinner than the one beneath it.
-    for policy, weight in zip(policies, np.linspace(2, 1, len(policies)), strict=True):
+    for policy in policies:
         mean, sd = np.array([mean_and_sd(trials) for trials in values(policy)], np.float64).T
         look = looks[policy]
         axes.errorbar(
@@ -40,10 +39,10 @@ def _plot(sweep: Sweep, policies: list[str], values: Callable[[str], Floats]) ->
             label=policy,
             color=look.colour,
             marker=look.marker,
-            markersize=3.5 * weight,
-            linewidth=weight,
-            elinewidth=0.6 * weight,
-            capsize=2 * weight,
+            markersize=3.5 * look.weight,
+            linewidth=look.weight,
+            elinewidth=0.6 * look.weight,
+            capsize=2 * look.weight,
         )
     axes.set_xticks(x, [f"{value:g}" for value in x])
     axes.set_xlabel(sweep.axis)
