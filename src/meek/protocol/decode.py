@@ -108,7 +108,7 @@ def _too_deep(data: object) -> bool:
 def _worded(model: type[Message], fault: ErrorDetails) -> str:
     message = fault["msg"].removeprefix("Value error, ")
     if not fault["loc"]:
-        return message
+        return "a field's name is not Unicode" if fault["type"] == "string_unicode" else message
     field = str(fault["loc"][0])[:64]
     if fault["type"] == "extra_forbidden":
         near = difflib.get_close_matches(field.lower(), model.model_fields, 1, 0.5)

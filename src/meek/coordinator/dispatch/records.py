@@ -92,6 +92,8 @@ class Fix:
     lat: float = 0.0
     lon: float = 0.0
     at: float = 0.0
+    doubtful: bool = False
+    """It was dated in the future, so any believable report replaces it."""
 
     @property
     def place(self) -> Place:

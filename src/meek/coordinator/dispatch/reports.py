@@ -9,7 +9,7 @@ from meek.protocol.decode import BadMessage
 from meek.protocol.geo import travel_s
 from meek.protocol.messages import PhoneState, Presence, Progress
 
-# A time this far ahead of ours comes from a wrong clock, and orders nothing.
+# Clocks may differ by this much. A time farther ahead of ours is wrong, and orders nothing.
 _SKEW_S = 5.0
 # A phone's drift makes a new plan only once it shifts `leave_by` by this much.
 _LEAVE_BY_STEP_S = 1.0
@@ -79,7 +79,7 @@ class Reports:
         elif phone.plan:
             taken_at = phone.fix.at  # a retained copy of unknown age cannot show that it is late
         phone.suspect &= event.retained
-        self._apply(phone, state, Fix(state.lat, state.lon, taken_at))
+        self._apply(phone, state, Fix(state.lat, state.lon, taken_at, doubtful=from_the_future))
 
     def _apply(self, phone: PhoneRecord, state: PhoneState, fix: Fix) -> None:
         board = self._board
@@ -98,8 +98,8 @@ class Reports:
             board.schedule.plans[phone.id].phone = phone.phone()
             board.revise(phone)
         board.moved_phones.add(phone.id)
-        if fix.at < phone.fix.at:
-            return
+        if fix.at < phone.fix.at - _SKEW_S and not phone.fix.doubtful:
+            return  # we know of somewhere that it has been since
         phone.fix = fix
         if leg is None:
             board.stand(phone, fix)

@@ -6,8 +6,17 @@ import sqlite3
 from collections.abc import Iterator
 from pathlib import Path
 
-from meek.coordinator.dispatch.records import Event, TaskRecord
-from meek.coordinator.ledger.schema import APPLICATION_ID, TASK, VERSION, LedgerError
+from meek.coordinator.dispatch.records import Event, Snapshot, TaskRecord
+from meek.coordinator.ledger.schema import (
+    APPLICATION_ID,
+    META,
+    PHONE,
+    TASK,
+    VERSION,
+    LedgerError,
+    Meta,
+)
+from meek.coordinator.scheduling import history
 
 
 @contextlib.contextmanager
@@ -40,6 +49,27 @@ def check_pages(db: sqlite3.Connection) -> None:
     (verdict,) = db.execute("PRAGMA quick_check(1)").fetchone()
     if verdict != "ok":
         raise sqlite3.DatabaseError(verdict)
+
+
+def read_meta(db: sqlite3.Connection) -> Meta:
+    ((record,),) = db.execute("SELECT record FROM meta")
+    return META.validate_json(record)
+
+
+def read_snapshot(db: sqlite3.Connection) -> Snapshot:
+    def tasks(clause: str) -> list[TaskRecord]:
+        return [TASK.validate_json(r) for (r,) in db.execute(f"SELECT record FROM tasks {clause}")]
+
+    meta = read_meta(db)
+    phones = [
+        PHONE.validate_json(r) for (r,) in db.execute("SELECT record FROM phones ORDER BY id")
+    ]
+    open_tasks = tasks("WHERE retained AND finished_at IS NULL")
+    planned = {(phone.id, task) for phone in phones for task in phone.plan}
+    if planned != {(record.phone, record.id) for record in open_tasks}:
+        raise ValueError("its plans and its open tasks disagree")
+    latest = [record.task() for record in tasks(f"ORDER BY seq DESC LIMIT {history.CAPACITY}")]
+    return Snapshot(meta.epoch, meta.plan_revision, phones, open_tasks, latest[::-1])
 
 
 def read_task(db: sqlite3.Connection, task_id: str) -> TaskRecord | None:

@@ -1,5 +1,8 @@
 """The ledger's format. A ledger written by a release must open in every later one."""
 
+import secrets
+from dataclasses import dataclass, field
+
 from pydantic import TypeAdapter
 
 from meek.coordinator.dispatch.records import PhoneRecord, TaskRecord
@@ -43,6 +46,26 @@ MIGRATIONS = [
 ]
 VERSION = len(MIGRATIONS)
 
+
+def new_epoch() -> str:
+    return secrets.token_hex(6)
+
+
+@dataclass(slots=True)
+class Meta:
+    region: str
+    scale: float
+    follows_wall: bool
+    """Whether its clock is meant to show the real time."""
+    wall: float
+    time: float
+    """At the last commit the clock read `time`, at real time `wall`."""
+    epoch: str = field(default_factory=new_epoch)
+    commits: int = 0
+    plan_revision: int = 0
+
+
+META = TypeAdapter(Meta)
 TASK = TypeAdapter(TaskRecord)
 PHONE = TypeAdapter(PhoneRecord)
 

@@ -12,8 +12,9 @@ import structlog
 from meek.coordinator.dispatch.changes import Changes
 from meek.coordinator.dispatch.dispatcher import Dispatcher
 from meek.coordinator.dispatch.records import Snapshot
-from meek.coordinator.ledger.schema import LedgerError
-from meek.coordinator.ledger.store import Ledger, Meta, new_epoch, open_ledger
+from meek.coordinator.ledger.opening import open_ledger
+from meek.coordinator.ledger.schema import LedgerError, Meta
+from meek.coordinator.ledger.store import Ledger
 from meek.coordinator.scheduling.verdicts import Rejection
 from meek.coordinator.service.journal import log_events, log_warnings
 from meek.coordinator.service.probe import RegionTaken, last_coordinator
@@ -341,9 +342,6 @@ async def open_coordinator(setup: Setup) -> AsyncIterator[Coordinator]:
     start = wall if setup.start_time is None else setup.start_time
     fresh = Meta(setup.topics.region, setup.time_scale, follows_wall, wall, start)
     last = await last_coordinator(setup.broker, setup.topics)
-    async with open_ledger(setup.db, fresh) as ledger:
-        meta = ledger.meta
-        if last and last.epoch == meta.epoch and (last.commits or 0) >= meta.commits:
-            meta.epoch = new_epoch()
-            await ledger.commit(Changes(), meta.wall, meta.time)
-        yield Coordinator(setup, ledger, await ledger.snapshot())
+    announced = (last.epoch, last.commits or 0) if last else ("", 0)
+    async with open_ledger(setup.db, fresh, announced) as (ledger, snapshot):
+        yield Coordinator(setup, ledger, snapshot)

@@ -2,7 +2,7 @@
 
 import time
 
-from meek.coordinator.ledger.store import Meta
+from meek.coordinator.ledger.schema import Meta
 from meek.protocol.clock import Clock
 
 # The wall clock has stepped when it differs by more than this from the steady one.

@@ -1,0 +1,98 @@
+"""A dispatcher driven by hand, on a clock that the test moves."""
+
+import json
+from datetime import datetime
+
+from meek.coordinator.dispatch.dispatcher import Dispatcher
+from meek.coordinator.dispatch.inputs import Input
+from meek.coordinator.scheduling.policies.greedy import greedy
+from meek.coordinator.settings import Settings
+from meek.protocol.clock import moment
+from meek.protocol.topics import Topics
+from tests.support.memory_ledger import MemoryLedger
+from tests.support.peer import HOME
+
+START = 1_799_139_600.0
+TOPICS = Topics()
+
+
+def at(seconds):
+    return moment(START + seconds).isoformat()
+
+
+def elapsed(text):
+    return datetime.fromisoformat(text).timestamp() - START
+
+
+class Desk:
+    def __init__(self, policy=greedy, **settings):
+        self.settings = Settings(supervisors=frozenset({"chief"}), **settings)
+        self.policy, self.ledger = policy, MemoryLedger()
+        self.now, self.latest, self.warnings = START, {}, []
+        self.restart()
+
+    def restart(self, down_s=0):
+        self.now += down_s
+        self.dispatcher = Dispatcher(self.ledger.snapshot(), self.settings, TOPICS, self.policy)
+        self.dispatcher.resume(self.now)
+        self._flush()
+
+    def wait_until(self, seconds):
+        while self.dispatcher.next_due <= START + seconds:
+            self.now = max(self.now, self.dispatcher.next_due)
+            self.dispatcher.tick(self.now)
+            self._flush()
+        self.now = START + seconds
+
+    def send(self, topic, data, retained=False, refusal=None):
+        payload = data if isinstance(data, bytes) else json.dumps(data).encode()
+        event = Input.parse(TOPICS.route(topic), payload, self.now, retained)
+        self.dispatcher.recall(self.ledger.find(self.dispatcher.lacks([event])))
+        self.dispatcher.handle(event, self.now, refusal)
+        return self._flush()
+
+    def _flush(self):
+        self.dispatcher.save_positions()
+        changes = self.dispatcher.drain()
+        self.ledger.commit(changes)
+        self.warnings += changes.warnings
+        for topic, payload, *_ in changes.retained:
+            self.latest[topic.removeprefix(TOPICS.prefix)] = payload and json.loads(payload)
+        return [json.loads(reply.payload) for reply in changes.replies]
+
+    def ask(self, op, data, client="desk", **how):
+        (reply,) = self.send(f"tasks/{op}/{client}", data, **how)
+        return reply
+
+    def task(self, name="t", **fields):
+        task = {"id": name, **HOME, "duration_s": 600, "start_within_s": 7200, **fields}
+        return {key: value for key, value in task.items() if value is not None}
+
+    def submit(self, name="t", **fields):
+        return self.ask("submit", self.task(name, **fields))
+
+    def quote(self, **fields):
+        return self.ask("quote", self.task("q", **fields))
+
+    def state(self, phone, retained=False, **fields):
+        state = {**HOME, "capabilities": ["medic"], "max_speed_kmh": 30, **fields}
+        self.send(f"phones/{phone}/state", state, retained)
+
+    def presence(self, phone, online, connection="c1", retained=False, **fields):
+        message = {"online": online, "connection": connection, **fields}
+        self.send(f"phones/{phone}/presence", message, retained)
+
+    def progress(self, phone, event, task="t", **fields):
+        self.send(f"phones/{phone}/progress", {"task": task, "event": event, **fields})
+
+    def status(self, name="t"):
+        return self.latest[f"tasks/status/desk/{name}"]
+
+    def standing(self, name="t"):
+        status = self.status(name)
+        return status["state"], status.get("phone"), status["reason"]
+
+    def plan(self, phone):
+        return [
+            entry["task"] for entry in self.latest[f"phones/{phone}/assignments"]["assignments"]
+        ]

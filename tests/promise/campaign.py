@@ -1,0 +1,157 @@
+"""Real processes on Mosquitto under load, while the coordinator and the broker are killed.
+
+python -m tests.promise.campaign --coordinator-kills 100 --broker-kills 10
+
+It runs the same calls twice, with the kills and without, and prints both results.
+"""
+
+import argparse
+import asyncio
+import contextlib
+import json
+import random
+import sqlite3
+import tempfile
+from collections import Counter, defaultdict
+from itertools import pairwise
+from pathlib import Path
+
+from meek import Client
+from meek.lab.town import Town
+from tests.support.brokers import Mosquitto
+from tests.support.peer import Peer
+from tests.support.processes import MEEK, Process
+
+SCALE, PHONES = 30, 60
+CALLS_PER_REAL_S = 5
+# A restart is mostly Python's start-up; between kills the coordinator serves for up to this long.
+UP_FOR_S = 1.5
+DURATION_S, REACH_S = 180, 900
+SETTINGS = "persistence true\nautosave_interval 1\nmax_queued_messages 0\nset_tcp_nodelay true"
+
+
+class Campaign:
+    def __init__(self, folder, seed):
+        self.folder, self.rng, self.seed = folder, random.Random(seed), seed
+        self.broker = Mosquitto(folder / "broker", SETTINGS)
+        self.coordinator, self.sent, self.kills = None, [], Counter()
+
+    def start_coordinator(self):
+        flags = [
+            "--broker",
+            self.broker.url,
+            "--db",
+            self.folder / "meek.db",
+            "--time-scale",
+            SCALE,
+        ]
+        # Time limits as a team would set them if a restart took minutes, as it does on this clock.
+        flags += ["--turnout=180", "--confirm-timeout=600", "--offline-grace=600"]
+        flags += ["--late-tolerance=300", "--start-grace=600", "--recovery-grace=600"]
+        self.coordinator = Process([*MEEK, "serve", *flags], self.folder / "serve")
+
+    async def serving(self):
+        await asyncio.to_thread(self.coordinator.wait_for_log, "serving")
+
+    async def strike(self, coordinator_kills, broker_kills):
+        victims = ["coordinator"] * coordinator_kills + ["broker"] * broker_kills
+        self.rng.shuffle(victims)
+        for victim, following in pairwise([*victims, None]):
+            await asyncio.sleep(self.rng.uniform(0, UP_FOR_S))
+            self.kills[victim] += 1
+            if victim == "broker":
+                await asyncio.to_thread(self.broker.kill)
+                await asyncio.sleep(self.rng.uniform(0, 0.5))
+                await asyncio.to_thread(self.broker.start)
+                continue
+            self.coordinator.kill()
+            self.start_coordinator()
+            # Some are killed again while still starting.
+            if following != "coordinator" or self.rng.random() < 0.85:
+                await self.serving()
+
+    async def call(self, client, enough):
+        calls = Town(self.seed).calls(hours=20_000 / 3600, calls_per_hour=3600)
+        async with asyncio.TaskGroup() as sending:
+            for task in calls:
+                if enough():
+                    break
+                self.sent.append(task.id)
+                where = {"lat": task.place.lat, "lon": task.place.lon, "requires": task.requires}
+                sending.create_task(
+                    client.submit(task.id, duration_s=DURATION_S, start_within_s=REACH_S, **where)
+                )
+                await asyncio.sleep(1 / CALLS_PER_REAL_S)
+
+    async def run(self, coordinator_kills=0, broker_kills=0, calls=0):
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(self.broker)
+            self.start_coordinator()
+            stack.callback(lambda: self.coordinator.kill())
+            await self.serving()
+            flags = ["--broker", self.broker.url, "--count", PHONES, "--seed", self.seed]
+            fleet = Process([*MEEK, "fleet", *flags], self.folder / "fleet")
+            stack.callback(fleet.kill)
+            await asyncio.to_thread(fleet.wait_for_log, "fleet", enrolled=PHONES)
+            peer = stack.enter_context(contextlib.closing(Peer(self.broker.port)))
+            async with Client(self.broker.url, name="desk", timeout_s=120) as client:
+                striking = asyncio.create_task(self.strike(coordinator_kills, broker_kills))
+                await self.call(client, lambda: striking.done() and len(self.sent) >= calls)
+                await striking
+                async with asyncio.timeout(60 + (REACH_S + DURATION_S) / SCALE):
+                    while self.query("SELECT 1 FROM tasks WHERE finished_at IS NULL LIMIT 1"):
+                        await asyncio.sleep(0.2)
+                # Every submit has had its reply by now, and each task must still be known.
+                answers = [await client.get(name) for name in self.sent]
+            return self.verdict(peer, answers)
+
+    def query(self, sql):
+        with contextlib.closing(sqlite3.connect(self.folder / "meek.db")) as db:
+            return db.execute(sql).fetchall()
+
+    def verdict(self, peer, found):
+        def gist(reply):
+            return tuple(reply.get(key) for key in ("outcome", "reason", "phone", "start", "end"))
+
+        records = [json.loads(row[0]) for row in self.query("SELECT record FROM tasks")]
+        answers = defaultdict(set)
+        for reply in (*peer.on("tasks/reply/desk"), *(json.loads(r["answer"]) for r in records)):
+            if reply["op"] == "submit":
+                answers[reply["id"]].add(gist(reply))
+        plans = defaultdict(list)
+        accepted = [record for record in records if record["phone"]]
+        for record in accepted:
+            plans[record["phone"]].append(record["start"])
+        gaps_s = [b - a for starts in plans.values() for a, b in pairwise(sorted(starts))]
+        bookings = (
+            "SELECT task FROM events WHERE kind = 'accepted' GROUP BY task HAVING count(*) > 1"
+        )
+        return {
+            "kills": dict(self.kills),
+            "tasks": len(self.sent),
+            "unanswered": sum(reply.outcome != "found" for reply in found),
+            "two_answers": sum(len(distinct) > 1 for distinct in answers.values()),
+            "double_bookings": sum(s < DURATION_S - 1e-3 for s in gaps_s)
+            + len(self.query(bookings)),
+            "accepted": len(accepted),
+            "not_done": sum(record["state"] != "done" for record in accepted),
+            "moved": sum(record["booking"] > 1 for record in accepted),
+            "acceptance_rate": round(len(accepted) / len(self.sent), 4),
+        }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--coordinator-kills", type=int, default=100)
+    parser.add_argument("--broker-kills", type=int, default=10)
+    parser.add_argument("--seed", type=int, default=0)
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        harsh = Campaign(Path(folder) / "harsh", given.seed)
+        print(json.dumps(asyncio.run(harsh.run(given.coordinator_kills, given.broker_kills))))
+        calm = Campaign(Path(folder) / "calm", given.seed)
+        print(json.dumps(asyncio.run(calm.run(calls=len(harsh.sent)))))
+
+
+if __name__ == "__main__":
+    main()
