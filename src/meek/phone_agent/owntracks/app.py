@@ -1,0 +1,81 @@
+"""What the app says, as leniently as its two versions need."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+
+from meek.protocol.decode import BadMessage
+from meek.protocol.geo import Place
+
+# Seconds since 1970. The limit refuses milliseconds.
+Stamp = Annotated[float, Field(ge=0, le=1e10)]
+_VAGUE_M = 300
+_WALKING_KMH = 5
+
+
+class _Lenient(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, frozen=True)
+
+
+class _Sighting(_Lenient):
+    tst: Stamp
+    acc: float | None = None
+
+    @property
+    def vague(self) -> bool:
+        """Too vague to plan from. iOS marks a fix that is not valid with a negative accuracy."""
+        return self.acc is not None and not 0 <= self.acc <= _VAGUE_M
+
+
+class Location(_Sighting):
+    type: Literal["location"] = Field(alias="_type")
+    lat: float = Field(ge=-90, le=90)
+    lon: float = Field(ge=-180, le=180)
+    vel: float | None = None
+    created_at: Stamp | None = None
+    """When the message was made, where `tst` is the time of an earlier fix."""
+
+    @property
+    def place(self) -> Place:
+        return Place(self.lat, self.lon)
+
+    @property
+    def moving(self) -> bool:
+        return (self.vel or 0) > _WALKING_KMH
+
+
+class Transition(_Sighting):
+    type: Literal["transition"] = Field(alias="_type")
+    event: Literal["enter", "leave"]
+    lat: float | None = Field(None, ge=-90, le=90)
+    lon: float | None = Field(None, ge=-180, le=180)
+    wtst: float | None = None
+    rid: str | None = None
+    desc: str | None = None
+
+    @property
+    def place(self) -> Place | None:
+        return None if self.lat is None or self.lon is None else Place(self.lat, self.lon)
+
+
+class Will(_Lenient):
+    """Its `tst`, if any, is when the app first connected, and so dates nothing."""
+
+    type: Literal["lwt"] = Field(alias="_type")
+
+
+Report = Location | Transition | Will
+_REPORT: TypeAdapter[Report] = TypeAdapter(Annotated[Report, Field(discriminator="type")])
+
+
+def read_report(payload: bytes) -> Report | None:
+    """None for an empty message, and for the kinds that say nothing of where the phone is."""
+    try:
+        return _REPORT.validate_json(payload) if payload else None
+    except ValidationError as error:
+        fault = error.errors()[0]
+    if fault["type"] != "union_tag_invalid":
+        raise BadMessage(": ".join([*map(str, fault["loc"]), fault["msg"]]))
+    if fault["ctx"]["tag"] == "encrypted":
+        raise BadMessage("it is encrypted; clear the encryption key in the app")
+    return None

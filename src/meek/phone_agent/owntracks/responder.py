@@ -1,0 +1,247 @@
+"""One person's app, as a phone. It does no I/O and reads no clock.
+
+Nothing that the app sends is a person's answer, so this phone never confirms or declines.
+
+A sleeping app is often disconnected, and its will proves little. The phone goes offline only when
+the app owes a word and stays silent: after its will, or when it is asked for a location because a
+booking is near. Any message brings it back. While it is at work it owes nothing.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Literal
+
+from meek.phone_agent.owntracks.app import Location, Report, Transition, Will
+from meek.phone_agent.owntracks.roster import Member
+from meek.phone_agent.owntracks.visit import Seen, Visit
+from meek.phone_agent.owntracks.waypoints import REPORT_LOCATION, Style, Waypoints
+from meek.protocol.clock import moment
+from meek.protocol.fields import Time
+from meek.protocol.geo import Place, distance_km
+from meek.protocol.messages import Assignments, PhoneState, Presence, Progress
+from meek.protocol.topics import Publication, Topics
+
+# A phone's clock may be this far ahead.
+_SKEW_S = 120.0
+_RESEND_S = 5.0
+# A `leave` from further off was noticed late, as by a phone that had been switched off.
+_CROSSING_M = 2000.0
+
+
+class _RelayedState(PhoneState):
+    # The coordinator takes the very same state, sent again, to mean "still here". The bridge
+    # sends one again after a restart, when it knows no such thing.
+    relayed_at: Time
+
+
+class Responder:
+    """Times are on the region's clock. `region_time` puts the app's times there."""
+
+    def __init__(
+        self,
+        member: Member,
+        topics: Topics,
+        style: Style,
+        silence_s: float,
+        region_time: Callable[[float], float] = float,
+    ) -> None:
+        self.member, self._topics, self._radius_m = member, topics, style.radius_m
+        self._silence_s, self._region_time = silence_s, region_time
+        self._waypoints = Waypoints(style)
+        self._version: tuple[str, int] | None = None
+        self._visits: list[Visit] = []
+        self._fix: Location | None = None
+        self._fix_at = -math.inf
+        self._heard_at = self._asked_at = -math.inf
+        self._lost_at: float | None = None
+        """Since when its connection has been in doubt."""
+        self._silent = False
+        self.online: bool | None = None
+        """As last published."""
+        self._reported: dict[tuple[Visit, str], float] = {}
+        self.next_wake = math.inf
+
+    def recall(self, command: bytes) -> None:
+        """Hear a command that was on the broker. Only those from before the first plan are news."""
+        if self._version is None:
+            self._waypoints.recall(command)
+
+    def resume(self, now: float) -> None:
+        """The app can be heard again. It owes a word, but its silence so far does not count."""
+        self._lost_at = self._asked_at = now
+
+    def greet(self, now: float) -> list[Publication]:
+        """Say all that the broker may have lost, and ask the app where it is."""
+        self.online = None
+        self._reported.clear()
+        out = [*self.advance(now), *self._state(now)]
+        if self._waypoints and self._version:
+            out.append(self._set_waypoints())
+        return [*out, Publication(self.member.command_topic, REPORT_LOCATION)]
+
+    def farewell(self) -> list[Publication]:
+        return [self._presence(online=False)] if self.online else []
+
+    def hear_plan(self, plan: Assignments, now: float) -> list[Publication]:
+        if self._version and plan.epoch == self._version[0] and plan.revision <= self._version[1]:
+            return []
+        restarted, self._version = self._version is None, (plan.epoch, plan.revision)
+        done = {visit.entry.task for visit in self._visits if visit.done_at is not None}
+        known = {(v.entry.task, v.entry.booking, v.entry.start): v for v in self._visits}
+        self._visits = []
+        for entry in plan.assignments:
+            told_at = -math.inf if restarted and self._waypoints.shows(entry.task) else now
+            visit = known.get((entry.task, entry.booking, entry.start)) or Visit(entry, told_at)
+            visit.entry = entry
+            self._visits.append(visit)
+        changed = self._waypoints.show(plan.assignments, done)
+        return [*([self._set_waypoints()] if changed else []), *self.advance(now)]
+
+    def hear_app(self, report: Report, now: float, retained: bool = False) -> list[Publication]:
+        state = []
+        if isinstance(report, Will):
+            self._lost_at = now if self._lost_at is None else self._lost_at
+        elif not retained:
+            self._heard_at, self._lost_at, self._silent = now, None, False
+        if isinstance(report, Location):
+            state = self._locate(report, now, retained)
+        elif isinstance(report, Transition) and not retained:
+            self._cross(report, now)
+        # Progress goes first: a position on the way home would make the booking look missed.
+        return [*self.advance(now), *state]
+
+    def advance(self, now: float) -> list[Publication]:
+        """Return what there is to say by `now`, and set `next_wake`."""
+        self._judge(now)
+        out = self._progress(now)
+        ask_at, offline_at = self._owed()
+        if self._asked_at < ask_at <= now:
+            self._asked_at = now
+            out.append(Publication(self.member.command_topic, REPORT_LOCATION))
+        self._silent |= now >= offline_at
+        known = self._fix or self._visits or self.online is not None
+        if known and self.online is not (not self._silent):
+            out.insert(0, self._presence(online=not self._silent))
+        resends = (at + _RESEND_S for at in self._reported.values())
+        times = (ask_at, offline_at, *resends, *(visit.due for visit in self._visits))
+        self.next_wake = min((time for time in times if time > now), default=math.inf)
+        return out
+
+    def _owed(self) -> tuple[float, float]:
+        """When to ask the app for a word, and when its silence will put the phone offline."""
+        lost_at = math.inf if self._lost_at is None else self._lost_at
+        ahead = [visit for visit in self._visits if visit.done_at is None]
+        if not ahead:
+            return math.inf, lost_at + self._silence_s
+        if any(visit.started_at is not None for visit in ahead):
+            return math.inf, math.inf
+        near_at = max(ahead[0].told_at, ahead[0].entry.leave_by.timestamp() - self._silence_s)
+        if self._heard_at > near_at:
+            return math.inf, lost_at + self._silence_s
+        return near_at, max(near_at, self._asked_at) + self._silence_s
+
+    def _locate(self, fix: Location, now: float, retained: bool) -> list[Publication]:
+        at = taken_at = self._region_time(fix.tst)
+        if not fix.moving and fix.created_at is not None:
+            at = max(at, self._region_time(fix.created_at))
+        elif not (fix.moving or retained) and self._fix and fix.tst == self._fix.tst:
+            at = now  # the app has had no reason to take a new fix
+        if retained and at > now + _SKEW_S:
+            return []  # its clock is wrong, so its age is unknown
+        at, taken_at, last = min(at, now), min(taken_at, now), self._fix
+        # A last fix that was dated well ahead of its arrival orders nothing.
+        late = last and fix.tst < last.tst and self._region_time(last.tst) <= self._fix_at + _SKEW_S
+        for visit in self._visits:
+            seen = self._seen(visit, fix)
+            # An old fix, repeated, shows that it has stayed, but never that it has left.
+            seen_at = at if seen is Seen.INSIDE and not late else taken_at
+            if seen is not None and seen_at >= math.floor(max(0.0, visit.told_at)):
+                visit.see(seen_at, seen)
+        if fix.vague or late or (retained and at <= self._fix_at):
+            return []
+        self._fix, self._fix_at = fix, max(at, self._fix_at)
+        return self._state(now)
+
+    def _cross(self, event: Transition, now: float) -> None:
+        task = self._waypoints.task_of(event)
+        for visit in (visit for visit in self._visits if visit.entry.task == task):
+            # Android dates it by its last fix, which may be older than the waypoint.
+            at = max(visit.told_at, min(self._region_time(event.tst), now))
+            far = event.place and _metres(visit, event.place) > _CROSSING_M
+            if event.vague:  # Android enters every waypoint that its fix might be in
+                seen = self._seen(visit, event)
+            elif event.event == "leave":
+                seen = Seen.OUTSIDE if far else Seen.LEAVING
+            else:
+                seen = Seen.INSIDE
+            if seen is not None:
+                visit.see(at, seen)
+
+    def _seen(self, visit: Visit, report: Location | Transition) -> Seen | None:
+        if report.place is None or (error_m := report.acc or 0) < 0:
+            return None
+        away_m = _metres(visit, report.place)
+        if away_m - error_m > self._radius_m:
+            return Seen.OUTSIDE
+        return Seen.INSIDE if away_m <= self._radius_m and not report.vague else None
+
+    def _judge(self, now: float) -> None:
+        previous = None
+        for visit in self._visits:
+            visit.judge(now, previous.busy_until if previous else -math.inf)
+            if visit.started_at is not None:
+                if previous:
+                    previous.hand_over(visit.started_at)
+                previous = visit
+
+    def _progress(self, now: float) -> list[Publication]:
+        """A broker's acknowledgement proves little, so it is repeated until the plan shows it."""
+        out, before, self._reported = [], self._reported, {}
+        for visit in self._visits:
+            entry = visit.entry
+            steps: dict[Literal["started", "done"], float | None] = {
+                "started": None if entry.state == "started" else visit.started_at,
+                "done": visit.done_at,
+            }
+            for step, at in steps.items():
+                if at is None:
+                    continue
+                said_at = before.get((visit, step), -math.inf)
+                if now >= said_at + _RESEND_S:
+                    said_at = now
+                    news = Progress(
+                        task=entry.task, event=step, booking=entry.booking, at=moment(at)
+                    )
+                    out.append(Publication(self._topics.progress(self.member.id), news.encode()))
+                self._reported[visit, step] = said_at
+        return out
+
+    def _state(self, now: float) -> list[Publication]:
+        if self._fix is None:
+            return []
+        member, until = self.member, self.member.available_until
+        state = _RelayedState(
+            lat=self._fix.lat,
+            lon=self._fix.lon,
+            capabilities=sorted(member.capabilities),
+            max_speed_kmh=member.max_speed_kmh,
+            at=moment(self._fix_at),
+            available_until=None if until is None else moment(until),
+            confirms=False,
+            relayed_at=moment(now),
+        )
+        return [Publication(self._topics.state(member.id), state.encode(), retain=True)]
+
+    def _presence(self, online: bool) -> Publication:
+        # No `connection`: that token tells one will from another, and this phone has no will.
+        self.online = online
+        topic = self._topics.presence(self.member.id)
+        return Publication(topic, Presence(online=online).encode(), retain=True)
+
+    def _set_waypoints(self) -> Publication:
+        # Retained, for an app whose session the broker has lost, and as the next bridge's memory.
+        return Publication(self.member.command_topic, self._waypoints.command(), retain=True)
+
+
+def _metres(visit: Visit, place: Place) -> float:
+    return 1000 * distance_km(Place(visit.entry.lat, visit.entry.lon), place)

@@ -1,0 +1,117 @@
+"""Whether a booking has been started and done, judged from where its phone was seen.
+
+Sightings come late, twice and out of order, so they are kept in order of their own time and judged
+afresh. They make stays: spells inside the waypoint's circle.
+
+- Work begins with the first stay that reaches the booking's start. Someone who comes a little
+  early and remains begins early; someone who drives through early does not.
+- It is done when a stay ends and most of the duration has been spent there.
+"""
+
+import bisect
+import math
+from collections.abc import Iterator
+from enum import IntEnum
+from itertools import groupby
+from typing import NamedTuple
+
+from meek.protocol.messages import Assignment
+
+_EARLY_S = 600.0
+_DWELL_S = 120.0
+# Durations are estimates, but `done` is final: whoever leaves sooner may be coming back.
+_WORKED_SHARE = 0.75
+# How long a phone is taken to have remained, where it was next seen elsewhere.
+_UNSEEN_S = 300.0
+# An arrival this long before the start, with no word since, does not show that it is still there.
+_STALE_S = 1800.0
+_MARKS = 512
+
+
+class Seen(IntEnum):
+    INSIDE = 0
+    LEAVING = 1
+    OUTSIDE = 2
+
+
+class _Stay(NamedTuple):
+    since: float
+    last_seen: float
+    until: float
+    """Infinite while it lasts."""
+
+
+class Visit:
+    def __init__(self, entry: Assignment, told_at: float) -> None:
+        self.entry, self.told_at = entry, told_at
+        self.started_at: float | None = None
+        self.done_at: float | None = None
+        self.due = math.inf
+        """When it will start, unless the phone leaves first."""
+        self._start = entry.start.timestamp()
+        self._duration_s = (entry.end - entry.start).total_seconds()
+        self._marks: list[tuple[float, Seen]] = []
+        if entry.state == "started":  # before the bridge was restarted
+            self.started_at = self._start
+            self._marks.append((self._start, Seen.INSIDE))
+
+    @property
+    def busy_until(self) -> float:
+        """No later booking can start before this."""
+        if self.done_at is not None:
+            return self.done_at
+        here = self._marks and self._marks[-1][1] is Seen.INSIDE
+        if here and self.started_at is not None:
+            return self.started_at + self._duration_s
+        return -math.inf
+
+    def see(self, at: float, seen: Seen) -> None:
+        bisect.insort(self._marks, (at, seen))
+        if len(self._marks) > _MARKS:  # only the ends of a run matter
+            runs = (list(run) for _, run in groupby(self._marks, key=lambda mark: mark[1]))
+            self._marks = sorted({m for run in runs for m in (run[0], run[-1])})[-_MARKS // 2 :]
+
+    def judge(self, now: float, free_at: float) -> None:
+        """`free_at` is when the work ahead of this booking ends."""
+        self.due, worked_s = math.inf, 0.0
+        for stay in self._stays():
+            if self.started_at is None:
+                begin = max(self._begin(stay), free_at)
+                if begin > min(stay.until, stay.last_seen + _STALE_S):
+                    continue
+                if begin > now:
+                    self.due = begin
+                    return
+                self.started_at = begin
+            if self.done_at is None and self.started_at <= stay.until < math.inf:
+                worked_s += stay.until - max(stay.since, self._start - _EARLY_S, free_at)
+                if worked_s >= _WORKED_SHARE * self._duration_s:
+                    self.done_at = stay.until
+
+    def hand_over(self, at: float) -> None:
+        """The next booking has started. If it is at the same place, nobody will be seen leaving."""
+        if self.done_at is None and -math.inf < self.busy_until <= at:
+            self.done_at = at
+
+    def _begin(self, stay: _Stay) -> float:
+        early = max(stay.since + _DWELL_S, self._start - _EARLY_S)
+        if early < self._start and early <= stay.last_seen:
+            return early
+        return max(stay.since, self._start)
+
+    def _stays(self) -> Iterator[_Stay]:
+        since = last_seen = None
+        for inside, run in groupby(self._marks, key=lambda mark: mark[1] is Seen.INSIDE):
+            marks = list(run)
+            if inside:
+                since, last_seen = marks[0][0], marks[-1][0]
+            elif since is not None and last_seen is not None:
+                gone = marks[0][0]
+                # The app's word that it crossed the edge may trail its first location outside.
+                if any(seen is Seen.LEAVING and at <= gone + _UNSEEN_S for at, seen in marks):
+                    yield _Stay(since, gone, gone)
+                else:
+                    yield _Stay(since, last_seen, min(gone, last_seen + _UNSEEN_S))
+                since = None
+        if since is not None and last_seen is not None:
+            yield _Stay(since, last_seen, math.inf)
