@@ -44,8 +44,10 @@ Note = Annotated[str, Field(strict=True, max_length=limits.NOTE_CHARS)]
 Label = Annotated[str, Field(strict=True, max_length=limits.TOKEN_CHARS)]
 Counter = Annotated[int, Field(strict=True, ge=-(2**63), le=2**63 - 1)]
 Token = Label | Counter
+# What `_folded` demands, for the published schemas.
+_CAPABILITY_RULE = Field(json_schema_extra={"maxLength": limits.CAPABILITY_CHARS, "pattern": r"\S"})
 Capabilities = Annotated[
-    list[Annotated[str, Field(strict=True, min_length=1)]],
+    list[Annotated[str, Field(strict=True, min_length=1), _CAPABILITY_RULE]],
     Field(max_length=limits.CAPABILITIES),
     AfterValidator(_folded),
 ]
