@@ -1,4 +1,4 @@
-"""Whatever the policy: every booking meets the five criteria, and no task with a slot is rejected."""
+"""Under any policy, every booking meets the five criteria and no task with a slot is rejected."""
 
 import math
 

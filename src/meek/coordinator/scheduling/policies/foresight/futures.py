@@ -10,7 +10,7 @@ from meek.coordinator.scheduling.policies.foresight.demand import Demand
 from meek.coordinator.scheduling.policies.foresight.neighbourhood import Neighbourhood
 from meek.protocol.geo import Floats
 
-FUTURES = 96
+FUTURES = 64
 _STEPS = 32
 # For a task that opens much later, the share of each future that comes before its window.
 _RUN_UP = 0.5

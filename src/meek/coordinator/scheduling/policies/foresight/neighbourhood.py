@@ -96,7 +96,8 @@ def _least(choice: Choice, rows: Ints, values: Floats, count: int) -> Ints:
     kth = min(count, len(values)) - 1
     index = (values <= np.partition(values, kth)[kth]).nonzero()[0]
     phones = np.array([schedule.phone_ids[row] for row in rows[index].tolist()])
-    return index[np.lexsort((schedule.position[rows[index]], phones, values[index]))[:count]]
+    order = np.lexsort((schedule.position[rows[index]], phones, values[index]))
+    return index.take(order[:count])
 
 
 def _take(slots: Slots, index: Ints) -> Slots:

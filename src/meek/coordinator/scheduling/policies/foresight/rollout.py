@@ -104,7 +104,7 @@ class _Lanes:
     def book(self, step: int) -> tuple[Singles, Singles, Singles, Singles]:
         """Book a call in each lane. Returns its cost, start, travel and the phone's worth."""
         example, duration_s = self._example[step], self._duration_s[step]
-        travel_s = self._worth.km.take(self._km_row + example, mode="wrap")
+        travel_s = self._worth.km.take(self._km_row + example)
         travel_s *= self._s_per_km
         start = np.maximum(self._free_at, self._ready_at[step])
         start += travel_s
@@ -128,9 +128,9 @@ class _Lanes:
         booked = least, start.take(cell), travel_s.take(cell), self.busy.take(cell)
         taken = (least < _NEVER).nonzero()[0]
         cell, example = cell[taken], example[taken]
-        self._free_at.put(cell, (booked[1] + duration_s)[taken])
-        self._km_row.put(cell, example * self._worth.examples)
-        self.busy.put(cell, self._worth.at.take(self._worth_row.take(cell) + example))
+        self._free_at.ravel()[cell] = (booked[1] + duration_s)[taken]
+        self._km_row.ravel()[cell] = example * self._worth.examples
+        self.busy.ravel()[cell] = self._worth.at.take(self._worth_row.take(cell) + example)
         return booked
 
 

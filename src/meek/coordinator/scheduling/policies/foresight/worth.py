@@ -6,6 +6,7 @@ high; a corner of town that nobody calls from makes it low.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,9 +20,11 @@ Singles = NDArray[np.float32]
 
 # What the rule of thumb charges for a second of each, beside the worth of the time spent working.
 TRAVEL_COST = 1.0
-WAIT_COST = 0.05
+WAIT_COST = 0.03
 # One freak duration must not set every phone's worth.
 _LONGEST = 8
+# Places measured at once. Larger temporaries are fetched afresh from the system, at twice the cost.
+_BLOCK = 48
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,18 +44,22 @@ class Worth:
 def appraise(demand: Demand, near: Neighbourhood) -> Worth:
     examples = len(demand.chance)
     # Taken from the task's place, float32 coordinates keep their precision within a town.
-    places = (np.hstack([demand.places, near.gaps.origin]) - demand.places[:, :1]).astype(
-        np.float32, order="C"
-    )
-    km = distances_km(places[:, :, None], places[:, :examples]).astype(np.float32, copy=False)  # type: ignore[arg-type]
-    reach_km = (demand.lead_s + demand.slack_s) / np.median(near.gaps.s_per_km[near.last])
-    reaches = km <= reach_km.astype(np.float32)
+    places: Any = np.hstack([demand.places, near.gaps.origin]) - demand.places[:, :1]
+    places = places.astype(np.float32, order="C")
+    blocks = [slice(first, first + _BLOCK) for first in range(0, places.shape[1], _BLOCK)]
+    km = np.empty((places.shape[1], examples), np.float32)
+    for block in blocks:
+        km[block] = distances_km(places[:, block, None], places[:, :examples])
+
+    s_per_km = np.median(near.gaps.s_per_km[near.last])
+    reaches = km <= ((demand.lead_s + demand.slack_s) / s_per_km).astype(np.float32)
     servers = (reaches[examples + near.last] & demand.able[near.profile[near.last]]).sum(axis=0)
     work_s = np.minimum(demand.duration_s, _LONGEST * demand.typical_s)
     load = demand.chance * work_s / demand.interval_s
-    shares = (demand.able * load / np.maximum(servers, 1)).astype(np.float32)
-    # Not a matrix product, whose threads would cost more than they save and could reorder sums.
-    return Worth(km, np.einsum("ke,pe->kp", shares, reaches.astype(np.float32)))
+    shares = (demand.able * load / np.maximum(servers, 1)).astype(np.float32, order="C")
+    # Not a matrix product, whose threads would cost more than they save.
+    at = [np.vecdot(shares[:, None], reaches[block].astype(np.float32)) for block in blocks]
+    return Worth(km, np.hstack(at))
 
 
 def slot_costs_s(choice: Choice, near: Neighbourhood, worth: Worth) -> Floats:
