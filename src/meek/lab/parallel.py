@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
@@ -31,9 +32,8 @@ def run_all(runs: Sequence[Callable[[], T]], label: str, jobs: int | None = None
 
 
 def _in_pool(runs: Sequence[Callable[[], T]], workers: int, advance: Callable[[], None]) -> list[T]:
-    # Not forked, since the progress bar has a thread. Ctrl-C ends a worker at once and in silence.
-    context = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(workers, context, signal.signal, (signal.SIGINT, signal.SIG_DFL))
+    # Not forked, since the progress bar has a thread.
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _end_with_parent)
     try:
         futures = [pool.submit(run) for run in runs]
         for future in as_completed(futures):
@@ -44,6 +44,18 @@ def _in_pool(runs: Sequence[Callable[[], T]], workers: int, advance: Callable[[]
         raise MeekError("a worker process died, perhaps out of memory; try --jobs 1") from error
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _end_with_parent() -> None:
+    """A worker ends in silence on Ctrl-C, and does not outlive a parent that was killed."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _cores() -> int:

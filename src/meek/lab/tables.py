@@ -28,7 +28,7 @@ class Table:
             Column(name, justify="left" if i < self.labels else "right", overflow="fold")
             for i, name in enumerate(self.header)
         )
-        table = RichTable(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        table = RichTable(*columns, box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0))
         for group in self.groups:
             for row in group:
                 table.add_row(*(Text(printable(cell)) for cell in row))

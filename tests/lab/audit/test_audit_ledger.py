@@ -9,7 +9,8 @@ import pytest
 
 from meek.coordinator.dispatch.dispatcher import Dispatcher
 from meek.coordinator.dispatch.inputs import Input
-from meek.coordinator.ledger.store import Meta, open_ledger
+from meek.coordinator.ledger.opening import open_ledger
+from meek.coordinator.ledger.store import Meta
 from meek.coordinator.scheduling.policies.greedy import greedy
 from meek.coordinator.settings import Settings
 from meek.lab.audit.ledger import audit_ledger

@@ -13,7 +13,7 @@ HINDSIGHT_NOTE = (
     "hindsight is VROOM told the tasks in advance, so its phones set out before a call comes. "
     "It is a heuristic reference and no bound, and it does not try to shorten waits."
 )
-_MEASURES = ["Accepted", "Move (km)", "Wait (min)", "p90 (min)"]
+_MEASURES = ["Accepted", "Move (km)", "Wait (min)", "p90"]
 
 
 def label(result: Result) -> str:
