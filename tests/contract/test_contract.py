@@ -17,7 +17,7 @@ LATER = "2099-01-05T09:00:00+01:00"
 def test_the_published_files_are_not_stale(root):
     folder = root / "contract"
     published = {p.relative_to(folder).as_posix(): p.read_text() for p in folder.rglob("*.json")}
-    assert published == contract.files(), "run `make contract`, and commit what changes"
+    assert published == contract.files(), "run `python -m meek.protocol.contract contract`"
 
 
 def test_every_field_is_described():
