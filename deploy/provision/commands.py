@@ -53,7 +53,7 @@ def provision(ctx: click.Context, folder: Path) -> None:
 @click.option("--coordinator-bind", metavar="IP", help="[default: 127.0.0.1]")
 @click.option("--coordinator-port", type=_PORT, help="[default: 8884]")
 @click.pass_obj
-def init(folder: Path, hosts: tuple[str, ...], regions: tuple[str, ...], **given: Any) -> None:
+def init(folder: Path, /, hosts: tuple[str, ...], regions: tuple[str, ...], **given: Any) -> None:
     """Make a site, or change the settings given and keep the rest."""
     for key in ("bind", "coordinator_bind"):
         if given[key] and not ip_address(given[key]):

@@ -1,4 +1,4 @@
-"""Taking hold of a ledger: lock it, judge it without writing, and only then upgrade or create it."""
+"""Taking hold of a ledger: lock it, judge it without writing, and only then upgrade it."""
 
 import contextlib
 import sqlite3
