@@ -6,6 +6,7 @@ import random
 import secrets
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 
 import structlog
 
@@ -20,6 +21,8 @@ IN_FLIGHT = 1_000
 # While the broker is away, the oldest of more than this many publications are dropped. Every
 # sender makes good such a loss: clients resend, and retained state is published anew.
 QUEUED = 200_000
+# A NATS node that has waited 5 s to store a retained message drops it, and acknowledges it.
+_STALL_S = 3.0
 _FIRST_BACKOFF_S = 0.1
 _LAST_BACKOFF_S = 5.0
 
@@ -37,13 +40,22 @@ class Link:
         on_message: Callable[[Received], object],
         *,
         on_change: Callable[[bool], None] = lambda connected: None,
+        on_stall: Callable[[], None] = lambda: None,
         will: Callable[[], Publication | None] = lambda: None,
         quiet: bool = False,
     ) -> None:
-        """`will` is asked anew for each connection. A quiet link logs nothing."""
-        self._broker, self._addresses, self._session = broker, deque(broker.addresses), session
+        """`will` is asked anew for each connection. `on_stall` is called when the broker ends a
+        long silence, in which it may have lost what it now confirms. A quiet link logs nothing."""
+        # A session that ends with its connection is sent nothing twice, so QoS 1 would buy it
+        # nothing. And a NATS cluster holds an election for every such subscription, of which a
+        # third time out while a node is down.
+        self._qos = int(session.persistent or session.manual_ack)
+        filters = [(topic, min(qos, self._qos)) for topic, qos in session.subscriptions]
+        self._session = replace(session, subscriptions=filters)
+        self._broker, self._addresses = broker, deque(broker.addresses)
         self._on_message, self._on_change, self._will = on_message, on_change, will
-        self._quiet = quiet
+        self._on_stall, self._quiet = on_stall, quiet
+        self._waiting_since = 0.0
         self._added: set[str] = set()
         self._connection: Connection | None = None
         self._keeper: asyncio.Task[None] | None = None
@@ -83,10 +95,10 @@ class Link:
         self._send()
 
     def subscribe(self, topic: str) -> None:
-        """At QoS 1, on this connection and later ones."""
+        """On this connection and later ones."""
         self._added.add(topic)
         if self._connection and self.connected:
-            self._connection.subscribe(topic, 1)
+            self._connection.subscribe(topic, self._qos)
 
     def unsubscribe(self, topic: str) -> None:
         self._added.discard(topic)
@@ -168,11 +180,18 @@ class Link:
     def _send(self) -> None:
         while self._queue and len(self._in_flight) < IN_FLIGHT and self.connected:
             assert self._connection
+            if not self._in_flight:
+                self._waiting_since = steady_s()
             item = self._queue.popleft()
             self._in_flight[self._connection.publish(item[1])] = item
 
     def _on_confirmed(self, mid: int) -> None:
-        self._in_flight.pop(mid, None)
+        item, now = self._in_flight.pop(mid, None), steady_s()
+        if item and item[1].qos:  # at QoS 0 it is the socket that confirms
+            waited_s, self._waiting_since = now - self._waiting_since, now
+            if waited_s > _STALL_S:
+                self._log("the broker stalled")
+                self._on_stall()
         self._send()
         if not self._in_flight and not self._queue:
             self._flushed.set()

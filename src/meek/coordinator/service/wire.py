@@ -42,7 +42,7 @@ class Wire:
         self.requests: deque[Delivery] = deque()
         self.stirred = asyncio.Event()
         self.connections = 0
-        """How often the main link has come up."""
+        """How often the main link has come up, or come out of a stall."""
         self.rival: CoordinatorInfo | None = None
         self._marker, self._marker_seen, self._last_heard = b"", False, steady_s()
         self._cleared: set[str] = set()
@@ -56,6 +56,8 @@ class Wire:
             _session(setup, "coordinator", main),
             self._on_report,
             on_change=self._on_change,
+            # As after a new connection, retained state is rebuilt and phones get time to be heard.
+            on_stall=lambda: self._on_change(connected=True),
             will=lambda: self._presence(online=False),
         )
         self.request_link = Link(
