@@ -65,8 +65,11 @@ class Client:
         self._followers: dict[str, list[asyncio.Queue[Status | None]]] = {}
         self._turns = asyncio.Semaphore(_UNANSWERED)
         filters = [(self._topics.reply(self.name), 1), (self._topics.coordinator, 1)]
-        session = Session(unique_id("client"), filters)
-        self._link = Link(self._broker, session, self._receive, quiet=True)
+        self._link = self._new_link(filters)
+
+    def _new_link(self, filters: list[tuple[str, int]]) -> Link:
+        """The console overrides this to hear more, since an account may hold one connection."""
+        return Link(self._broker, Session(unique_id("client"), filters), self._receive, quiet=True)
 
     async def __aenter__(self) -> Self:
         await self._link.start()

@@ -13,7 +13,9 @@ from rich.text import Text
 from meek.cli.broker_options import Target
 from meek.cli.phrases import STYLES
 from meek.cli.policy_options import ChosenPolicy
+from meek.cli.running import stop_event
 from meek.cli.summary import print_summary
+from meek.console.process import console_process
 from meek.coordinator.service.setup import Setup
 from meek.coordinator.settings import Settings
 from meek.lab.decisions import write_decisions
@@ -41,6 +43,7 @@ class Show:
     out: Path | None = None
     db: Path | None = None
     narrate: bool = False
+    console: bool = False
 
 
 async def run_show(show: Show) -> None:
@@ -50,6 +53,10 @@ async def run_show(show: Show) -> None:
         if not show.target.named:
             await stack.enter_async_context(embedded_broker(port := free_port()))
             broker = Broker(f"mqtt://{HOST}:{port}")
+        address = None
+        if show.console:
+            address = await stack.enter_async_context(console_process(broker, show.target.topics))
+            terminal.print(f"The console is at {address}", style="bold", soft_wrap=True)
         db = show.db or Path(stack.enter_context(tempfile.TemporaryDirectory())) / "replay.db"
         setup = _setup(show, broker, db)
         tasks = show.scenario.tasks
@@ -63,7 +70,15 @@ async def run_show(show: Show) -> None:
         )
         habits = Habits(faults=show.faults, seed=show.chosen.seed)
         replay = await stack.enter_async_context(staged(show.scenario, setup, habits))
-        _report(show, setup, await _play(show, replay, terminal))
+        result = await _play(show, replay, terminal)
+        stop = stop_event() if address else None
+        _report(show, setup, result)
+        if stop:
+            terminal.print(
+                f"The console stays at {address} and the phones take more tasks. Ctrl-C ends it.",
+                soft_wrap=True,
+            )
+            await replay.unless_stopped(stop.wait())
 
 
 def _setup(show: Show, broker: Broker, db: Path) -> Setup:
@@ -87,6 +102,7 @@ def _setup(show: Show, broker: Broker, db: Path) -> Setup:
 
 async def _play(show: Show, replay: Replay, terminal: Console) -> Result:
     total, ended, warned = len(show.scenario.tasks), 0, False
+    scripted = {task.id for task in show.scenario.tasks}
     columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn())
     progress = Progress(
         *columns, console=terminal, transient=True, disable=not terminal.is_terminal
@@ -97,7 +113,7 @@ async def _play(show: Show, replay: Replay, terminal: Console) -> Result:
         nonlocal ended
         if show.narrate and (line := _narration(status)):
             terminal.print(line, soft_wrap=True)
-        if status.state in END_STATES:
+        if status.state in END_STATES and status.id in scripted:
             ended += 1
             progress.update(bar, completed=ended, description=f"{status.at:%a %H:%M} UTC")
             tenth = ended * 10 // total > (ended - 1) * 10 // total

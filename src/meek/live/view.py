@@ -60,6 +60,13 @@ class RegionView:
         online = self.coordinator is not None and self.coordinator.online
         return online and steady_s() - self._heard_at < SILENT_AFTER_S
 
+    def forget(self) -> None:
+        """For a new connection: whatever was cleared in between will never be heard of."""
+        self.coordinator = None
+        self.phones.clear()
+        self.tasks.clear()
+        self.clients.clear()
+
     def apply(self, message: Received) -> Route | None:
         """Take a message in. Return its route, or None if it was stale or said nothing new."""
         route = self.topics.route(message.topic)

@@ -8,7 +8,12 @@ from meek.cli.values import TIME_SCALE
 
 
 @subcommand("demo")
-@option("--time-scale", type=TIME_SCALE, default=600.0, help="Run the clock this much faster.")
+@option(
+    "--time-scale",
+    type=TIME_SCALE,
+    help="Run the clock this much faster.  [default: 600, or 120 with --console]",
+)
+@option("--console", is_flag=True, help="Serve the console too, and stay up after the summary.")
 @fault_option
 @json_option
 @policy_options
@@ -22,5 +27,7 @@ def command(**show: Any) -> None:
     from meek.cli.running import run
     from meek.lab.town import Town
 
+    # At full pace a task is over before anyone can click on it.
+    show["time_scale"] = show["time_scale"] or (120.0 if show["console"] else 600.0)
     town = Town(show["chosen"].seed).scenario(phones=12, hours=3.5, calls_per_hour=13)
     run(run_show(Show(scenario=town, narrate=True, **show)))

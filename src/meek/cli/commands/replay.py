@@ -27,6 +27,7 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 )
 @option("--out", metavar="CSV", type=_FILE, help="Write each task's decision here.")
 @option("--keep-ledger", "db", type=_FILE, help="Keep the ledger in this new file.")
+@option("--console", is_flag=True, help="Serve the console too, and stay up after the summary.")
 @fault_option
 @json_option
 @policy_options

@@ -1,0 +1,145 @@
+// Phones, tasks and legs on the map's canvas.
+
+import { FONT, colour, stamp } from "./glyphs.js";
+import { alertOf, isOpen, marked, now, position, showsPhone, showsTask, store } from "./store.js";
+
+const LEGS = 3;
+// With more marks than these in view, labels go, and then the marks shrink.
+const LABELLED = 90;
+const CROWDED = 250;
+const RECENT_S = 1800;
+const RECENT_REAL_S = 15;
+
+/** Draw them all, and return where each can be clicked. */
+export function drawMarks(pen, project, width, height) {
+  const picked = marked();
+  const time = performance.now();
+  const inView = ({ x, y }) => x > -20 && y > -20 && x < width + 20 && y < height + 20;
+  const phones = [];
+  for (const phone of store.phones.values()) {
+    if (phone.id !== picked.phone && !showsPhone(phone)) continue;
+    const stops = phone.plan.filter((leg) => leg.state !== "started");
+    const path = (phone.id === picked.phone ? stops : stops.slice(0, LEGS)).map(project);
+    phones.push({ kind: "phone", id: phone.id, state: phone.activity, path, ...project(position(phone, time)) });
+  }
+  const tasks = taskSpots(pen, project, picked, inView);
+  const spots = [...tasks, ...phones.filter(inView)];
+  const crowded = spots.length > CROWDED;
+  const isMarked = ({ kind, id }) => (kind === "phone" ? id === picked.phone : picked.tasks.has(id));
+
+  drawLegs(pen, phones, crowded);
+  stroke(pen, phones.filter(isMarked).map((phone) => [phone, ...phone.path]), "accent", 3);
+  for (const spot of spots) {
+    if (spot.alert) ring(pen, spot, crowded ? 10 : 15, spot.alert, [3, 3]);
+    drawSpot(pen, spot, crowded ? 0.75 : 1.25);
+  }
+  for (const spot of spots.filter(isMarked)) {
+    ring(pen, spot, 18, "accent");
+    drawSpot(pen, spot, 1.25);
+  }
+  const named = spots.length > LABELLED ? [] : spots.filter((spot) => !spot.ended && !isMarked(spot)).reverse();
+  drawLabels(pen, [...spots.filter(isMarked), ...named], named, isMarked);
+  if (store.draft) drawDraft(pen, project, time);
+  return spots;
+}
+
+/** Tasks that ended long ago are drawn here as specks, which sketch the town. */
+function taskSpots(pen, project, picked, inView) {
+  const since = now() - Math.max(RECENT_S, RECENT_REAL_S * store.condition.scale);
+  const sought = store.filter.tasks.size || store.filter.text;
+  const spots = [];
+  Object.assign(pen, { fillStyle: colour("done"), globalAlpha: 0.4 });
+  for (const task of store.tasks.values()) {
+    const alert = alertOf(task);
+    const wanted = alert || picked.tasks.has(task.id);
+    const point = (wanted || showsTask(task)) && project(task);
+    if (!point || !inView(point)) continue;
+    if (wanted || sought || isOpen(task) || task.at > since) {
+      spots.push({ kind: "task", id: task.id, state: task.shown, alert, ended: !isOpen(task) && !alert, ...point });
+    } else {
+      pen.fillRect(Math.round(point.x) - 1, Math.round(point.y) - 1, 3, 3);
+    }
+  }
+  pen.globalAlpha = 1;
+  return spots.sort((a, b) => b.ended - a.ended);
+}
+
+function drawSpot(pen, { state, x, y, path, ended }, size) {
+  const goal = state === "travelling" && path[0];
+  // A started task is drawn large, to show around the phone that stands on it.
+  const scale = state === "started" ? 1.65 : ended ? 0.8 : 1;
+  stamp(pen, state, x, y, size * scale, goal ? Math.atan2(goal.x - x, y - goal.y) : 0);
+}
+
+function drawLegs(pen, phones, crowded) {
+  const [underWay, later] = [[], []];
+  for (const phone of phones) {
+    const moving = phone.state === "travelling" && phone.path.length > 0;
+    if (moving) underWay.push([phone, phone.path[0]]);
+    later.push(moving ? phone.path : [phone, ...phone.path]);
+  }
+  pen.globalAlpha = crowded ? 0.3 : 0.85;
+  // Hairlines are many times cheaper to draw than wide or dashed ones.
+  const hair = 1 / devicePixelRatio;
+  stroke(pen, later, "booked", crowded ? hair : 1.5, crowded ? [] : [5, 5]);
+  stroke(pen, underWay, "travelling", crowded ? hair : 2);
+  pen.globalAlpha = 1;
+}
+
+function stroke(pen, paths, name, lineWidth, dash = []) {
+  Object.assign(pen, { strokeStyle: colour(name), lineWidth });
+  pen.setLineDash(dash);
+  for (const path of paths) {
+    if (path.length < 2) continue;
+    pen.beginPath();
+    for (const { x, y } of path) pen.lineTo(x, y);
+    pen.stroke();
+  }
+}
+
+function ring(pen, { x, y }, radius, name, dash = []) {
+  Object.assign(pen, { strokeStyle: colour(name), lineWidth: 2 });
+  pen.setLineDash(dash);
+  pen.beginPath();
+  pen.arc(x, y, radius, 0, 2 * Math.PI);
+  pen.stroke();
+}
+
+/** Each goes beside its mark, on whichever side is free. Earlier ones have the first choice. */
+function drawLabels(pen, spots, obstacles, isMarked) {
+  const taken = obstacles.map(({ x, y }) => ({ left: x - 8, right: x + 8, y }));
+  Object.assign(pen, { textBaseline: "middle", strokeStyle: colour("ground"), lineWidth: 3, lineJoin: "round" });
+  pen.setLineDash([]);
+  for (const spot of spots) {
+    const phone = spot.kind === "phone";
+    pen.font = `${phone ? "600 12px" : "11px"} ${FONT}`;
+    const { width } = pen.measureText(spot.id);
+    const gap = isMarked(spot) ? 23 : spot.alert ? 19 : 16;
+    const box = [[gap, 0], [-gap - width, 0], [-width / 2, gap + 5], [-width / 2, -gap - 5]]
+      .map(([dx, dy]) => ({ left: spot.x + dx, right: spot.x + dx + width, y: spot.y + dy }))
+      .find((own) => !taken.some((other) =>
+        own.left < other.right && other.left < own.right && Math.abs(own.y - other.y) < 14));
+    if (!box) continue;
+    taken.push(box);
+    pen.fillStyle = colour(phone || isMarked(spot) ? "ink" : "quiet");
+    pen.strokeText(spot.id, box.left, box.y);
+    pen.fillText(spot.id, box.left, box.y);
+  }
+}
+
+const PIN = new Path2D("M0 0C-3-7-10-12-10-20a10 10 0 0 1 20 0C10-12 3-7 0 0ZM-4-20a4 4 0 0 0 8 0a4 4 0 0 0-8 0Z");
+
+function drawDraft(pen, project, time) {
+  const point = project(store.draft);
+  const phone = store.phones.get(store.draft.phone);
+  if (phone) {
+    const from = project(position(phone, time));
+    stroke(pen, [[from, point]], "accent", 2, [2, 4]);
+    ring(pen, from, 18, "accent");
+  }
+  pen.save();
+  pen.translate(point.x, point.y);
+  pen.fillStyle = colour("accent");
+  pen.fill(PIN, "evenodd");
+  pen.restore();
+}
