@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/meek demo
 
 test: .venv/installed-test
-	$(BIN)/pytest $(PYTEST_FLAGS)
+	$(BIN)/pytest --numprocesses 3 $(PYTEST_FLAGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -17,6 +17,9 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks
+
+contract: .venv/installed
+	$(BIN)/python -m meek.protocol.contract contract
 
 clean:
 	rm -rf .venv dist

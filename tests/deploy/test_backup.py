@@ -8,8 +8,8 @@ import stat
 import pytest
 
 from meek.coordinator.ledger.backup import back_up
-from meek.coordinator.ledger.schema import LedgerError
-from meek.coordinator.ledger.store import Meta, open_ledger
+from meek.coordinator.ledger.opening import open_ledger
+from meek.coordinator.ledger.schema import LedgerError, Meta
 from tests.support.peer import HOME
 from tests.support.processes import meek
 

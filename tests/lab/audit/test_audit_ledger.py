@@ -10,7 +10,7 @@ import pytest
 from meek.coordinator.dispatch.dispatcher import Dispatcher
 from meek.coordinator.dispatch.inputs import Input
 from meek.coordinator.ledger.opening import open_ledger
-from meek.coordinator.ledger.store import Meta
+from meek.coordinator.ledger.schema import Meta
 from meek.coordinator.scheduling.policies.greedy import greedy
 from meek.coordinator.settings import Settings
 from meek.lab.audit.ledger import audit_ledger
@@ -55,8 +55,8 @@ def troubled_day(seed, board, steps=700):
 
 
 async def write_ledger(path, seed, settings=PATIENT):
-    async with open_ledger(path, Meta("default", 1, False, START, START)) as ledger:
-        dispatcher = Dispatcher(await ledger.snapshot(), settings, Topics("default"), greedy)
+    async with open_ledger(path, Meta("default", 1, False, START, START)) as (ledger, snapshot):
+        dispatcher = Dispatcher(snapshot, settings, Topics("default"), greedy)
         dispatcher.resume(START)
         for now, kind, sender, body in troubled_day(seed, dispatcher.board):
             payload = json.dumps(body).encode() if body else b""

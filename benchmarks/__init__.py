@@ -1,0 +1,1 @@
+"""Speed and scale. `make bench` runs them all; `python -m benchmarks NAME` runs one."""
