@@ -7,7 +7,8 @@ from click.testing import CliRunner
 from meek.cli import cli
 from meek.coordinator.scheduling.model import Phone, Task
 from meek.files.conventions import Conventions
-from meek.lab.decisions import DecisionRow, read_decisions, write_decisions
+from meek.lab.audit.decisions import Answer, read_answers
+from meek.lab.decisions import write_decisions
 from meek.lab.outcomes import Outcome
 from meek.lab.scenario import Scenario, read_scenario, read_tasks, write_scenario
 from meek.protocol.errors import MeekError
@@ -98,9 +99,9 @@ def test_decisions_keep_microseconds_and_guarded_ids(tmp_path):
         "'-t,accepted,'-p,2027-01-05T09:00:00.250000Z,2027-01-05T09:01:00Z,",
         "'-t,rejected,,,,too_far",
     ]
-    assert read_decisions(path) == [
-        DecisionRow(2, "-t", "accepted", "-p", NINE + 0.25, NINE + 60),
-        DecisionRow(3, "-t", "rejected", reason="too_far"),
+    assert read_answers(path) == [
+        Answer("-t", True, "-p", NINE + 0.25, NINE + 60),
+        Answer("-t", False, None, None, None),
     ]
 
 
@@ -116,7 +117,7 @@ def test_simulate_prints_json_and_writes_decisions_up_to_the_limit(tmp_path):
         "turnout_s": 0,
         "rejections": {"all_busy": 1},
     }
-    assert [(d.id, d.phone) for d in read_decisions(out)] == [("t1", "p1"), ("t2", None)]
+    assert [(d.task, d.phone) for d in read_answers(out)] == [("t1", "p1"), ("t2", None)]
 
 
 def test_the_summary_states_the_turnout_and_the_reasons(tmp_path):
@@ -128,7 +129,7 @@ def test_the_flags_that_errors_name_settle_a_scenario(tmp_path):
     save(tmp_path, tasks=TASKS.replace("2027-01-05T", "05/01/2027 ").replace("Z", ""))
     out = tmp_path / "decisions.csv"
     simulate(tmp_path, "--day-first", "--timezone", "europe/berlin", "--out", out)
-    assert read_decisions(out)[0].start == NINE - 3600
+    assert read_answers(out)[0].start == NINE - 3600
 
 
 def test_simulate_never_writes_over_its_scenario(tmp_path):

@@ -1,3 +1,4 @@
+import asyncio
 import time
 
 PATIENCE_S = 30
@@ -11,3 +12,8 @@ def wait_for(condition, what="the condition", timeout_s=PATIENCE_S):
             raise AssertionError(f"gave up waiting for {what() if callable(what) else what}")
         time.sleep(0.01)
     return value
+
+
+async def until(condition, what="a condition"):
+    """`wait_for`, with the event loop left running."""
+    return await asyncio.to_thread(wait_for, condition, what)

@@ -1,7 +1,10 @@
 """The flags that settle what a table leaves unsaid."""
 
+import inspect
 import re
 from datetime import UTC, timedelta, timezone, tzinfo
+
+import click
 
 from meek.cli.options import bundle, option
 from meek.cli.values import Parsed
@@ -49,6 +52,12 @@ def _build(
         raise MeekError("--ignore-offsets needs --timezone, to say whose clock the times are on")
     order = day_first if day_first or month_first else None
     return Conventions(timezone, order, encoding, ignore_offsets)
+
+
+def given_conventions() -> Conventions:
+    """For a flag that reads its own file. The running command must have `file_options`."""
+    given = click.get_current_context().params
+    return _build(**{name: given[name] for name in inspect.signature(_build).parameters})
 
 
 file_options = bundle(

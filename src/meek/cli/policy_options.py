@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from meek.cli.file_options import given_conventions
 from meek.cli.options import bundle, option, seed_option
 from meek.cli.values import BOX, DURATION, number
 
@@ -43,7 +44,8 @@ def _build(
     if box:
         lattice_over(box, meek["points"], meek["step_deg"])  # refuses one that is too large
     loaded = named_policy(policy, area=box, **meek)
-    return ChosenPolicy(policy, loaded, seed, read_tasks(prime) if prime else [])
+    past = read_tasks(prime, given_conventions()) if prime else []
+    return ChosenPolicy(policy, loaded, seed, past)
 
 
 policy_options = bundle(

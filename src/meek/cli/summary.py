@@ -17,7 +17,7 @@ def print_summary(
     *,
     turnout_s: float,
     as_json: bool,
-    extra: Mapping[str, object] | None = None,
+    extra: Mapping[str, float] | None = None,
 ) -> None:
     """Each of `extra` is one more key of the JSON, or one more line labelled after that key."""
     measures, extra = measure(outcomes), extra or {}
@@ -37,7 +37,7 @@ def print_summary(
             *((f"  {reason}", f"{n:,}") for reason, n in reasons),
             ("Mean move", "-" if move_km is None else f"{move_km:,.2f} km"),
             ("Mean wait", "-" if wait_s is None else f"{wait_s / 60:,.1f} min"),
-            *((key.replace("_", " ").capitalize(), _shown(value)) for key, value in extra.items()),
+            *(_labelled(key, value) for key, value in extra.items()),
         ]
     )
 
@@ -48,7 +48,6 @@ def print_fields(fields: Sequence[tuple[str, str]]) -> None:
         click.echo(printable(f"{label:<{width}}  {value}"))
 
 
-def _shown(value: object) -> str:
-    if isinstance(value, float):
-        return f"{value:,.2f}"
-    return "-" if value is None else f"{value:,}" if type(value) is int else str(value)
+def _labelled(key: str, value: float) -> tuple[str, str]:
+    label = key.removesuffix("_s").replace("_", " ").capitalize()
+    return label, f"{value:,.2f} s" if key.endswith("_s") else f"{value:,}"

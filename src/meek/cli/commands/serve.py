@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from meek.cli.broker_options import Target, broker_options
+from meek.cli.file_options import file_options
 from meek.cli.options import Decorator, bundle, option, subcommand
 from meek.cli.policy_options import ChosenPolicy, policy_options
 from meek.cli.values import DURATION, LIST, PORT, TIME, TIME_SCALE
@@ -56,6 +57,7 @@ def _limit_options() -> list[Decorator]:
     "limits", lambda **given: {k: v for k, v in given.items() if v is not None}, _limit_options()
 )
 @policy_options
+@file_options
 @broker_options
 def command(
     db: Path,
@@ -68,6 +70,7 @@ def command(
     limits: dict[str, Any],
     chosen: ChosenPolicy,
     target: Target,
+    **_for_prime: object,
 ) -> None:
     """Run the coordinator of a region."""
     from meek.cli.running import run

@@ -1,0 +1,49 @@
+"""Whole runs over MQTT. Turnouts are long, so that a busy machine makes no phone late."""
+
+import json
+from dataclasses import replace
+
+import pytest
+
+from meek.lab.scenario import write_scenario
+from meek.lab.town import Town
+from tests.support.processes import meek
+
+QUICK = ["--time-scale", 1500, "--turnout", "1h", "--json"]
+
+
+@pytest.fixture
+def town(tmp_path):
+    scenario = Town(0).scenario(phones=6, hours=1, calls_per_hour=20)
+    tasks = [replace(task, finish_by=task.finish_by + 7200) for task in scenario.tasks]
+    write_scenario(tmp_path, replace(scenario, tasks=tasks))
+    return tmp_path
+
+
+def test_the_phones_fulfil_every_accepted_task_and_the_audit_agrees(broker, town):
+    files = ["--out", town / "out.csv", "--keep-ledger", town / "kept.db"]
+    ran = meek("replay", town, "--broker", broker.url, "--limit", 12, *QUICK, *files)
+    summary = json.loads(ran.stdout)
+    assert (summary["policy"], summary["tasks"], summary["turnout_s"]) == ("meek", 12, 3600)
+    assert summary["fulfilled"] == summary["accepted"] >= 6
+    assert "turnout 3600 s" in ran.stderr
+    assert meek("audit", town, town / "out.csv", "--limit", 12).returncode == 0
+    assert meek("audit", "--db", town / "kept.db").returncode == 0
+
+
+def test_when_every_phone_declines_every_accepted_task_fails_aloud(town):
+    summary = json.loads(meek("replay", town, "--limit", 5, *QUICK, "--fault", "decline=1").stdout)
+    assert summary["failed"] == summary["accepted"] > 0 == summary["fulfilled"]
+
+
+def test_a_time_scale_that_outruns_the_broker_is_warned_of(town):
+    ran = meek("replay", town, "--limit", 3, "--time-scale", 100_000, "--turnout", "1s")
+    assert ran.returncode == 0 and "the time scale outruns the broker" in ran.stderr
+
+
+def test_the_demo_narrates_each_task_and_sums_up(tmp_path):
+    ran = meek("demo", "--time-scale", 3000, "--json", cwd=tmp_path)
+    summary = json.loads(ran.stdout)
+    assert ran.stderr.count(" accepted ") == summary["accepted"]
+    assert ran.stderr.count(" rejected ") == summary["tasks"] - summary["accepted"]
+    assert summary["tasks"] > 20 and not list(tmp_path.iterdir())

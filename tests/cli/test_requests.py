@@ -1,0 +1,50 @@
+"""The commands that talk to a running region."""
+
+import json
+
+from tests.support.processes import meek
+from tests.support.waiting import wait_for
+
+PLACE = ["--lat", 47.61, "--lon", -122.33, "--duration", "10m", "--start-within", "1h"]
+
+
+def test_a_desk_and_a_supervisor_work_a_task_while_watch_prints_it(
+    embedded, serve, connect, spawn, tmp_path
+):
+    serve(embedded, "--supervisor", "chief")
+    peer, env = connect(embedded), {"MEEK_BROKER": embedded.url}
+    peer.enrol("near")
+    peer.enrol("other", lat=47.62)
+    peer.enrol("unskilled", capabilities=[])
+    watch = spawn("watch", env=env)
+    note = "\x1b[2Jside door"
+
+    assert meek("quote", *PLACE, env=env).stdout.startswith("quote quoted: ")
+    task = [*PLACE, "--requires", "medic", "--note", note]
+    first = json.loads(meek("submit", "--id", "t1", *task, "--json", env=env).stdout)["phone"]
+    second = "other" if first == "near" else "near"
+    refused = meek("move", "t1", env=env)
+    assert refused.returncode == 3 and "only a supervisor" in refused.stdout
+    assert f"t1 moved: {second}" in meek("move", "t1", "--client", "chief", env=env).stdout
+    assert meek("complete", "t1", "--client", "chief", env=env).stdout == "t1 completed\n"
+    late = meek("cancel", "t1", env=env)
+    assert late.returncode == 3 and "t1 is already done" in late.stdout
+
+    story = meek("explain", "t1", "--db", tmp_path / "meek.db").stdout
+    for words in (f"why {first}:", "lacks a capability", "moved by chief", "by supervisor chief"):
+        assert words in story
+    assert "side door" in story and "\x1b" not in story
+
+    wait_for(lambda: '"done"' in watch.stdout)
+    assert watch.stop() == 0
+    last = [line for line in map(json.loads, watch.stdout.splitlines()) if line["kind"] == "status"]
+    assert (last[-1]["id"], last[-1]["state"], last[-1]["task"]["note"]) == ("t1", "done", note)
+
+
+def test_follow_waits_for_an_emulated_phone_to_do_the_work(embedded, serve, spawn):
+    patient = [f"--{name}=5h" for name in ("confirm-timeout", "start-grace", "late-tolerance")]
+    serve(embedded, "--time-scale", 600, *patient, "--position-max-age=9h", "--overrun-grace=5h")
+    spawn("fleet", "--broker", embedded.url, "--count", 3).wait_for_log("fleet", enrolled=3)
+    done = meek("submit", *PLACE, "--follow", "--json", "--broker", embedded.url)
+    assert done.returncode == 0, done.stdout
+    assert json.loads(done.stdout.splitlines()[-1])["state"] == "done"

@@ -1,0 +1,116 @@
+"""The link, on real brokers. TLS and passwords are tested with the deployment."""
+
+import asyncio
+
+import pytest
+
+from meek import Broker, MeekError
+from meek.live.embedded import free_port
+from meek.protocol.connection import Session
+from meek.protocol.link import Link, unique_id
+from meek.protocol.topics import Publication
+from tests.support.brokers import Mosquitto, listening
+from tests.support.waiting import until
+
+TOPIC = "meek/v1/default/x"
+
+
+@pytest.fixture
+async def link():
+    links = []
+
+    async def start(url, session=None, **options):
+        heard = []
+        session = session or Session(unique_id("test"), [(TOPIC, 1)])
+        links.append(Link(Broker(url), session, heard.append, quiet=True, **options))
+        await links[-1].start()
+        return links[-1], heard
+
+    yield start
+    for each in links:
+        each.abort()
+
+
+async def test_more_messages_than_its_window_arrive_whole_and_in_order(broker, link):
+    one, heard = await link(broker.url)
+    sent = [b"%d " % n * (n % 50) for n in range(2500)] + [b"x" * 300_000]
+    for first in range(0, len(sent), 1200):
+        for payload in sent[first : first + 1200]:
+            one.publish(Publication(TOPIC, payload))
+        await one.flush()
+    await until(lambda: len(heard) == len(sent))
+    assert [message.payload for message in heard] == sent
+    assert one.confirmed == one.published == len(sent)
+
+
+async def test_websockets_carry_small_and_large_messages(needs_mosquitto, tmp_path, link):
+    port = free_port()
+    settings = f"listener {port} 127.0.0.1\nprotocol websockets\nsocket_domain ipv4"
+    with Mosquitto(tmp_path, settings):
+        await until(lambda: listening(port))
+        one, heard = await link(f"ws://127.0.0.1:{port}")
+        sent = [b"%d" % n for n in range(300)] + [b"x" * 200_000]
+        for payload in sent:
+            one.publish(Publication(TOPIC, payload))
+        await until(lambda: len(heard) == len(sent))
+    assert [message.payload for message in heard] == sent
+
+
+async def test_what_is_published_while_the_broker_is_away_is_sent_when_it_returns(broker, link):
+    changes = []
+    one, heard = await link(broker.url, on_change=changes.append)
+    broker.kill()
+    await until(lambda: not one.connected)
+    one.publish(Publication(TOPIC, b"meanwhile"))
+    assert one.confirmed == 0
+    await asyncio.to_thread(broker.start)
+    await until(lambda: heard)
+    assert (heard[0].payload, changes) == (b"meanwhile", [True, False, True])
+
+
+async def test_it_fails_over_past_a_dead_address(mosquitto, embedded, link, connect):
+    dead = f"mqtt://127.0.0.1:{free_port()}"
+    one, _ = await link(f"{dead},{mosquitto.url},{embedded.url}")
+    second = connect(embedded)
+    mosquitto.kill()
+    one.publish(Publication(TOPIC, b'{"n": 1}'))
+    assert await until(lambda: second.on("x")) == [{"n": 1}]
+
+
+async def test_the_will_follows_a_lost_connection_and_not_a_polite_end(broker, link):
+    _, heard = await link(broker.url)
+    polite, _ = await link(broker.url, will=lambda: Publication(TOPIC, b"polite"))
+    lost, _ = await link(broker.url, will=lambda: Publication(TOPIC, b"lost"))
+    await polite.close()
+    lost.abort()
+    await until(lambda: heard)
+    assert [message.payload for message in heard] == [b"lost"]
+
+
+async def test_a_message_that_was_not_acknowledged_comes_again(mosquitto, link):
+    session = Session("keeper", [(TOPIC, 1)], persistent=True, manual_ack=True)
+    first, heard = await link(mosquitto.url, session)
+    for payload in (b"handled", b"not handled"):
+        first.publish(Publication(TOPIC, payload))
+    await until(lambda: len(heard) == 2)
+    heard[0].ack()
+    await first.close()
+    _, again = await link(mosquitto.url, session)
+    assert (await until(lambda: again))[0].payload == b"not handled"
+
+
+async def test_a_refusal_names_its_cause(needs_mosquitto, tmp_path, link):
+    with Mosquitto(tmp_path, "allow_anonymous false") as closed:
+        with pytest.raises(MeekError, match="it refused us: not authorized"):
+            await link(closed.url)
+        with pytest.raises(MeekError, match=r"cannot connect to the broker at mqtts://127\.0"):
+            await link(closed.url.replace("mqtt", "mqtts"))
+
+
+@pytest.mark.parametrize(
+    "url", ["http://h", "mqtt://", "mqtt://u:secret@h:x", "mqtt://u:secret/@h"]
+)
+def test_a_bad_address_is_refused_without_repeating_it(url):
+    with pytest.raises(MeekError, match="looks like mqtt://host:port") as raised:
+        str(Broker(url))
+    assert "secret" not in str(raised.value)

@@ -1,0 +1,74 @@
+"""The public client, against a real coordinator."""
+
+import asyncio
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import pytest
+
+import meek
+from meek import Client, MeekError, NoReply
+from tests.support.peer import HOME
+from tests.support.waiting import until
+
+TASK = {**HOME, "duration_s": 600, "start_within_s": 3600}
+
+
+def test_the_public_surface_is_what_the_docs_name():
+    text = (Path(__file__).parents[1] / "docs/python.md").read_text()
+    for name in meek.__all__:
+        assert getattr(meek, name).__name__ == name
+        assert f"`{name}" in text
+
+
+async def test_a_task_is_quoted_booked_found_and_cancelled(embedded, serve, connect):
+    serve(embedded)
+    connect(embedded).enrol("p1")
+    async with Client(embedded.url, name="desk") as client:
+        assert (await client.quote(**TASK, requires="Medic")).outcome == "quoted"
+        booked = await client.submit("t1", **TASK, note="side door")
+        assert (booked.phone, booked.end - booked.start) == ("p1", timedelta(minutes=10))
+        assert (await client.get("t1")).task.note == "side door"
+        assert (await client.move("t1")).reason == "not_allowed"
+        states = []
+        async for status in client.follow("t1"):
+            states.append(status.state)
+            await client.cancel("t1")
+        assert states == ["assigned", "cancelled"]
+        assert (await client.submit(**TASK, requires=["diver"])).reason == "no_capable_phone"
+        with pytest.raises(MeekError, match="desk has no task t2"):
+            await anext(client.follow("t2"))
+
+
+async def test_it_resends_until_a_coordinator_comes_and_keeps_its_deadline(
+    embedded, serve, connect
+):
+    peer = connect(embedded)
+    peer.send("phones/p1/state", {**HOME, "capabilities": [], "max_speed_kmh": 30}, retain=True)
+    async with Client(embedded.url, name="desk", timeout_s=None) as client:
+        answer = asyncio.create_task(client.submit("t1", **TASK))
+        await until(lambda: len(peer.on("tasks/submit/desk")) > 1)
+        await asyncio.to_thread(serve, embedded)
+        assert (await answer).outcome == "accepted"
+        task = (await client.get("t1")).task
+    first, *resent = peer.on("tasks/submit/desk")
+    assert all(copy == first for copy in resent)
+    assert task.finish_by == datetime.fromisoformat(first["sent_at"]) + timedelta(seconds=4200)
+
+
+async def test_silence_and_bad_arguments_name_their_cause(embedded):
+    async with Client(embedded.url, timeout_s=0.2) as client:
+        with pytest.raises(NoReply, match=r"no coordinator is online.*send it again as t1") as lost:
+            await client.submit("t1", **TASK)
+        assert lost.value.id == "t1"
+        with pytest.raises(MeekError, match="are lat and lon swapped"):
+            await client.submit(**{**TASK, "lat": -122.33, "lon": 47.61})
+        with pytest.raises(MeekError, match="not_before"):
+            await client.submit(**TASK, not_before=datetime(2027, 1, 5))
+
+
+async def test_thousands_of_calls_at_once_fit_a_stock_brokers_queue(mosquitto, serve):
+    serve(mosquitto)
+    async with Client(mosquitto.url, timeout_s=120) as client:
+        replies = await asyncio.gather(*(client.submit(f"t{n}", **TASK) for n in range(2000)))
+    assert [(r.id, r.reason) for r in replies] == [(f"t{n}", "no_phones") for n in range(2000)]
