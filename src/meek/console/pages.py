@@ -68,8 +68,15 @@ class Pages:
         jobs = {asyncio.create_task(self._send_frames(socket, queue))}
         try:
             async for message in socket:
-                if message.type is WSMsgType.TEXT and len(jobs) <= _REQUESTS_AT_ONCE:
-                    jobs.add(job := asyncio.create_task(self._answer(socket, message.data)))
+                try:
+                    ask = _Ask.model_validate_json(message.data)
+                except ValidationError:
+                    await socket.close(code=WSCloseCode.UNSUPPORTED_DATA, message=b"not a request")
+                    break
+                if len(jobs) > _REQUESTS_AT_ONCE:
+                    await _tell(socket, ask, error="too many requests await an answer; try again")
+                else:
+                    jobs.add(job := asyncio.create_task(self._answer(socket, ask)))
                     job.add_done_callback(jobs.discard)
         finally:
             del self._queues[socket]
@@ -95,18 +102,11 @@ class Pages:
                 frame = await queue.get() or self._frame(self._desk.picture.whole() | tiles)
                 await socket.send_frame(frame, WSMsgType.TEXT)
 
-    async def _answer(self, socket: web.WebSocketResponse, text: str) -> None:
+    async def _answer(self, socket: web.WebSocketResponse, ask: _Ask) -> None:
         try:
-            ask = _Ask.model_validate_json(text)
-        except ValidationError:
-            await socket.close(code=WSCloseCode.UNSUPPORTED_DATA, message=b"not a request")
-            return
-        try:
-            answer: dict[str, Any] = {"reply": await self._request(ask)}
+            await _tell(socket, ask, reply=await self._request(ask))
         except MeekError as error:
-            answer = {"error": str(error)}
-        with contextlib.suppress(ConnectionError):
-            await socket.send_frame(to_json({"ask": ask.ask} | answer), WSMsgType.TEXT)
+            await _tell(socket, ask, error=str(error))
 
     async def _request(self, ask: _Ask) -> Reply:
         desk = self._desk
@@ -117,6 +117,11 @@ class Pages:
         if ask.task is None:
             raise MeekError(f"a {ask.op} needs a task")
         return await (desk.submit if ask.op == "submit" else desk.quote)(ask.id, **dict(ask.task))
+
+
+async def _tell(socket: web.WebSocketResponse, ask: _Ask, **answer: object) -> None:
+    with contextlib.suppress(ConnectionError):
+        await socket.send_frame(to_json({"ask": ask.ask} | answer), WSMsgType.TEXT)
 
 
 def _offer(queue: asyncio.Queue[bytes | None], frame: bytes) -> None:

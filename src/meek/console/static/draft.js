@@ -134,7 +134,9 @@ form.onsubmit = async (event) => {
     $("details").focus({ preventScroll: true });
     return;
   }
-  refuse(error ? capital(error) : `${id} was not booked. ${why(reply)}`);
+  // After a try that got no answer, the id may be taken by that very try.
+  const verdict = reply?.reason === "id_conflict" ? `There is already a task ${id}.` : `${id} was not booked.`;
+  refuse(error ? capital(error) : `${verdict} ${why(reply)}`);
   // The ledger keeps a rejected id for good.
   if (reply?.outcome === "rejected") newId();
   form.hidden = false;

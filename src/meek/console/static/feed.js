@@ -5,11 +5,12 @@ import { glyph } from "./glyphs.js";
 import { alertOf, dismiss, marked, now, on, pick, showsTask, store } from "./store.js";
 import { decided, km, number, when } from "./words.js";
 
-const FEED_ROWS = 100;
+const FEED_ROWS = 30;
 const ALERT_ROWS = 20;
 
 const drawn = new WeakMap();
 let alerts = [];
+let feedRows = FEED_ROWS;
 
 const latest = (task) => task.decisions.at(-1);
 const newestFirst = (a, b) => latest(b).at - latest(a).at || (a.id < b.id ? 1 : -1);
@@ -24,7 +25,7 @@ function entry(task, alert) {
   ];
   return [
     glyph(alert ?? task.shown),
-    h("span", {}, h("b", {}, task.id), ` ${decision.kind} `, h("span", { class: "quiet" }, task.requires.join(" + "))),
+    h("span", {}, h("b", {}, task.id), ` ${decision.kind} `, task.requires.map((name) => h("span", { class: "tag" }, name))),
     h("time", {}, when(decision.at, now())),
     h("span", { class: "why" }, facts.filter(Boolean).join(" · ")),
     task.note && h("span", { class: "remark" }, h("bdi", {}, task.note)),
@@ -36,7 +37,7 @@ function show(parent, tasks, alerting) {
   const create = ({ id }) => h("li", {},
     h("button", { class: "entry", onclick: () => pick("task", id) }),
     alerting && h("button", { class: "plain", "aria-label": `Dismiss ${id}`, onclick: () => dismissOne(id) }, "✕"));
-  // One stop for Tab, and arrows within: a hundred stops would bury the timeline.
+  // One stop for Tab, and arrows within: a stop for each row would bury the timeline.
   const stop = parent.contains(document.activeElement) ? document.activeElement.parentNode.dataset.id : tasks[0]?.id;
   list(parent, tasks, create, (row, task) => {
     row.firstChild.setAttribute("aria-current", picked.has(task.id));
@@ -67,10 +68,18 @@ function render() {
   document.title = `${alerts.length ? `(${alerts.length}) ` : ""}Meek · ${store.condition.region ?? "console"}`;
 
   const passing = tasks.filter(showsTask);
-  show($("feed"), passing.slice(0, FEED_ROWS), false);
-  const older = passing.length - FEED_ROWS;
+  show($("feed"), passing.slice(0, feedRows), false);
+  const older = passing.length - feedRows;
   const empty = tasks.length ? "No task passes the filters." : "No decisions yet.";
-  fill($("more-feed"), passing.length ? older > 0 && `${number(older)} older. Filter or find to reach them.` : empty);
+  const more = h("button", { class: "link", onclick: showOlder }, `Show older (${number(older)})`);
+  fill($("more-feed"), passing.length ? older > 0 && more : empty);
+}
+
+function showOlder() {
+  const shown = feedRows;
+  feedRows *= 2;
+  render();
+  $("feed").children[shown].firstChild.focus();
 }
 
 on("tasks view", render);

@@ -13,9 +13,9 @@ function chips(group, states, chosen, rows, stateOf) {
       currentTarget.setAttribute("aria-pressed", chosen.has(state));
       tell("view");
     };
-    group.append(h("button", { "aria-pressed": false, onclick }, glyph(state), `${capital(state)} `, count));
+    group.append(h("button", { "aria-pressed": false, onclick }, glyph(state), h("span", {}, `${capital(state)} `), count));
   }
-  on("frame view", () => {
+  on("phones tasks view", () => {
     const { capability } = store.filter;
     const tally = Object.fromEntries(states.map((state) => [state, 0]));
     for (const row of rows.values()) {
@@ -28,7 +28,7 @@ function chips(group, states, chosen, rows, stateOf) {
 chips($("phone-states"), PHONE_STATES, store.filter.phones, store.phones, (phone) => phone.activity);
 chips($("task-states"), TASK_STATES, store.filter.tasks, store.tasks, (task) => task.shown);
 
-on("frame", () => {
+on("phones tasks", () => {
   const names = capabilities().add("").add(store.filter.capability);
   // What tasks ask for and no phone has is worth finding too.
   for (const task of store.tasks.values()) task.requires.forEach((name) => names.add(name));

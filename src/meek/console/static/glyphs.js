@@ -49,12 +49,13 @@ export function colour(name) {
 }
 
 const HEADINGS = 32;
+const STATES = Object.keys(SHAPES);
 
 /** Copy a ready-made picture to whole pixels: far quicker than a path for each of a thousand. */
 export function stamp(pen, state, x, y, size, heading = 0) {
   const turn = Math.round((heading / (2 * Math.PI)) * HEADINGS);
   const ratio = devicePixelRatio;
-  const key = `${state} ${size * ratio} ${turn}`;
+  const key = (Math.round(100 * size * ratio) * STATES.length + STATES.indexOf(known(state))) * 2 * HEADINGS + turn;
   if (!sprites.has(key)) sprites.set(key, sprite(known(state), size * ratio, turn));
   const image = sprites.get(key);
   const corner = (middle) => Math.round(middle * ratio - image.width / 2) / ratio;
@@ -63,7 +64,7 @@ export function stamp(pen, state, x, y, size, heading = 0) {
 
 function sprite(state, scale, turn) {
   const canvas = document.createElement("canvas");
-  canvas.width = canvas.height = 2 * Math.ceil(12 * scale);
+  canvas.width = canvas.height = 2 * Math.ceil(10 * scale);
   const pen = canvas.getContext("2d");
   const { solid, hollow, line, cut } = SHAPES[state];
   const stroke = (path, name, lineWidth) => {

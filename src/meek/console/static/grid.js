@@ -17,6 +17,7 @@ function ticks(low, high, length_px, [positive, negative]) {
   return found;
 }
 
+/** It goes under whatever is already drawn. */
 export function drawGrid(pen, map) {
   const { x: width, y: height } = map.getSize();
   const view = map.getBounds();
@@ -25,7 +26,7 @@ export function drawGrid(pen, map) {
     pen.fillRect(...box);
     pen.fillStyle = colour("quiet");
   };
-  Object.assign(pen, { font: `10px ${FONT}`, textBaseline: "alphabetic" });
+  Object.assign(pen, { font: `10px ${FONT}`, textBaseline: "alphabetic", globalCompositeOperation: "destination-over" });
   for (const [lon, label] of ticks(view.getWest(), view.getEast(), width, "EW")) {
     const { x } = map.latLngToContainerPoint([0, lon]);
     line(x, 0, 1, height);
@@ -36,4 +37,5 @@ export function drawGrid(pen, map) {
     line(0, y, width, 1);
     if (y > 90 && y < height - 50) pen.fillText(label, 6, y - 4);
   }
+  pen.globalCompositeOperation = "source-over";
 }

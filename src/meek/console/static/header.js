@@ -9,6 +9,7 @@ const TROUBLE = {
   no_broker: ["The broker is gone.", "The console keeps trying."],
   flapping: ["The broker keeps dropping the console.", "Is another program using its account?"],
   no_coordinator: ["No coordinator is running.", "No task is being answered or moved."],
+  checking: ["Waiting to hear from the coordinator.", "So far there is only what the broker had stored."],
 };
 const HEALTH = { live: "Live", checking: "Checking", connecting: "Connecting" };
 
@@ -22,6 +23,7 @@ function showCondition() {
   }
   fill($("warning"), warning);
   $("warning").hidden = !warning;
+  $("warning").dataset.health = health;
   document.body.classList.toggle("stale", isStale());
   $("health").dataset.health = health;
   fill($("health"), HEALTH[health] ?? "Not live");

@@ -5,18 +5,22 @@ import { drawGrid } from "./grid.js";
 import { drawMarks } from "./marks.js";
 import { GLIDE_MS, canSend, isOpen, isStale, on, pick, store } from "./store.js";
 
-const REACH_PX = matchMedia("(pointer: coarse)").matches ? 22 : 13;
+const TOUCH = matchMedia("(pointer: coarse)").matches;
+const REACH_PX = TOUCH ? 22 : 13;
+// A crowd takes too long to draw for every frame, so news and drags redraw it only this often.
+const CROWD_MS = 500;
 const MERCATOR_LIMIT = 85.0511;
 
 const map = L.map("map", {
-  center: [20, 0], zoom: 2, minZoom: 1, maxZoom: 19, zoomSnap: 0.25, attributionControl: false,
+  center: [20, 0], zoom: 2, minZoom: 1, maxZoom: 19, zoomSnap: 0.125, attributionControl: false,
   zoomAnimation: false, doubleClickZoom: false, worldCopyJump: true, trackResize: false,
 });
 const canvas = h("canvas", { "aria-hidden": true });
 const credit = L.control.attribution({ prefix: false });
 let tiles = null;
-let spots = [];
+let drawn = { spots: [], crowded: false };
 let drawDue = false;
+let crowdTimer = null;
 let glideUntil = 0;
 /** Until the user moves the map, it keeps the fleet in view. */
 let following = true;
@@ -38,16 +42,33 @@ function projection() {
 
 function draw() {
   drawDue = false;
+  clearTimeout(crowdTimer);
+  crowdTimer = null;
+  canvas.style.translate = "";
   const { x: width, y: height } = map.getSize();
   const pen = surface(canvas, width, height);
+  drawn = { ...drawMarks(pen, projection(), width, height), corner: map.getPixelBounds().min };
   if (!tiles?.loaded) drawGrid(pen, map);
-  spots = drawMarks(pen, projection(), width, height);
-  if (performance.now() < glideUntil) drawSoon();
+  if (!drawn.crowded && performance.now() < glideUntil) drawSoon();
 }
 
 function drawSoon() {
   if (!drawDue) requestAnimationFrame(draw);
   drawDue = true;
+}
+
+function drawWhenAffordable() {
+  if (drawn.crowded) crowdTimer ??= setTimeout(drawSoon, CROWD_MS);
+  else drawSoon();
+}
+
+/** Until a crowd is drawn again, its last picture slides with the map. */
+function follow() {
+  if (drawn.crowded) {
+    const { x, y } = drawn.corner.subtract(map.getPixelBounds().min);
+    canvas.style.translate = `${x}px ${y}px`;
+  }
+  drawWhenAffordable();
 }
 
 function fit(force) {
@@ -59,13 +80,13 @@ function fit(force) {
   const bounds = L.latLngBounds(places.map(({ lat, lon }) => [lat, near(lon)]));
   if (fitted && !force && map.getBounds().contains(bounds)) return;
   fitted = true;
-  map.fitBounds(bounds, { padding: [44, 44], maxZoom: 14, animate: false });
+  map.fitBounds(bounds, { padding: [36, 36], maxZoom: 14, animate: false });
 }
 
 /** The nearest mark. Where several lie together, each click takes the next. */
 function spotAt({ x, y }) {
   const away = (spot) => Math.hypot(spot.x - x, spot.y - y);
-  const near = spots.filter((spot) => away(spot) < REACH_PX).sort((a, b) => away(a) - away(b));
+  const near = drawn.spots.filter((spot) => away(spot) < REACH_PX).sort((a, b) => away(a) - away(b));
   const current = near.findIndex(({ kind, id }) => kind === store.picked?.kind && id === store.picked.id);
   return near[(current + 1) % near.length];
 }
@@ -90,7 +111,7 @@ function showHint() {
     notice = "No phones. None is enrolled, or this account may not read them.";
   }
   $("hint").classList.toggle("notable", Boolean(notice));
-  fill($("hint"), !isStale() && (notice || (canSend() && `Click the map to ${store.draft ? "move the draft" : "draft a task"}`)));
+  fill($("hint"), !isStale() && (notice || (canSend() && `${TOUCH ? "Tap" : "Click"} the map to ${store.draft ? "move the draft" : "draft a task"}`)));
 }
 
 export function showTiles(template, text) {
@@ -113,8 +134,14 @@ export function startMap(draftAt) {
   };
   $("map").append(canvas);
   L.control.scale({ imperial: false, maxWidth: 140 }).addTo(map);
-  map.on("move zoom resize", drawSoon);
-  map.on("mousemove", (event) => $("map").classList.toggle("over-mark", Boolean(spotAt(event.containerPoint))));
+  map.on("move", follow);
+  map.on("moveend zoom resize", drawSoon);
+  map.on("mousemove", ({ containerPoint, originalEvent }) => {
+    if (originalEvent.buttons) return;
+    const spot = !store.draft && spotAt(containerPoint);
+    $("map").classList.toggle("over-mark", Boolean(spot));
+    $("map").title = spot ? `${spot.id}, ${spot.state}` : "";
+  });
   map.on("click", ({ containerPoint, latlng }) => {
     const spot = !store.draft && spotAt(containerPoint);
     if (spot) pick(spot.kind, spot.id);
@@ -131,11 +158,10 @@ export function startMap(draftAt) {
     if (following) fit(true);
   }).observe($("map"));
 
-  on("frame", () => {
-    glideUntil = performance.now() + GLIDE_MS;
-    if (following) fit(false);
-  });
-  on("frame view", drawSoon);
+  on("places", () => (glideUntil = performance.now() + GLIDE_MS));
+  on("places tasks", () => following && fit(false));
+  on("frame", drawWhenAffordable);
+  on("view", drawSoon);
   on("frame view", showHint);
   on("pick", showPicked);
 }

@@ -4,64 +4,84 @@ import { FONT, colour, stamp } from "./glyphs.js";
 import { alertOf, isOpen, marked, now, position, showsPhone, showsTask, store } from "./store.js";
 
 const LEGS = 3;
-// With more marks than these in view, labels go, and then the marks shrink.
+// With more marks than these in view, labels go; and then the marks shrink and stop gliding.
 const LABELLED = 90;
 const CROWDED = 250;
 const RECENT_S = 1800;
 const RECENT_REAL_S = 15;
 
-/** Draw them all, and return where each can be clicked. */
+/** Draw them all. Return where each can be clicked, and whether they are a crowd. */
 export function drawMarks(pen, project, width, height) {
   const picked = marked();
   const time = performance.now();
   const inView = ({ x, y }) => x > -20 && y > -20 && x < width + 20 && y < height + 20;
-  const phones = [];
-  for (const phone of store.phones.values()) {
-    if (phone.id !== picked.phone && !showsPhone(phone)) continue;
-    const stops = phone.plan.filter((leg) => leg.state !== "started");
-    const path = (phone.id === picked.phone ? stops : stops.slice(0, LEGS)).map(project);
-    phones.push({ kind: "phone", id: phone.id, state: phone.activity, path, ...project(position(phone, time)) });
-  }
-  const tasks = taskSpots(pen, project, picked, inView);
-  const spots = [...tasks, ...phones.filter(inView)];
-  const crowded = spots.length > CROWDED;
-  const isMarked = ({ kind, id }) => (kind === "phone" ? id === picked.phone : picked.tasks.has(id));
+  const phones = phoneSpots(project, picked, time);
+  const { current, recent, old } = taskSpots(project, picked, inView);
+  const live = [...current, ...phones.filter(inView)];
+  const crowded = live.length + recent.length > CROWDED;
+  const spots = crowded ? live : [...recent, ...live];
 
+  drawSpecks(pen, crowded ? [...old, ...recent] : old);
   drawLegs(pen, phones, crowded);
-  stroke(pen, phones.filter(isMarked).map((phone) => [phone, ...phone.path]), "accent", 3);
-  for (const spot of spots) {
-    if (spot.alert) ring(pen, spot, crowded ? 10 : 15, spot.alert, [3, 3]);
-    drawSpot(pen, spot, crowded ? 0.75 : 1.25);
+  for (const spot of spots) drawSpot(pen, spot, !crowded ? 1.25 : spot.kind === "phone" ? 0.75 : 0.55);
+  const chosen = spots.filter((spot) => spot.marked);
+  if (crowded && (chosen.length || store.draft)) veil(pen, width, height);
+  for (const spot of spots.filter(({ alert }) => alert)) {
+    ring(pen, spot, crowded ? 11 : 15, spot.alert, [3, 3]);
+    if (crowded) drawSpot(pen, spot, 0.9);
   }
-  for (const spot of spots.filter(isMarked)) {
+  stroke(pen, phones.filter((phone) => phone.marked).map((phone) => [phone, ...phone.path]), "accent", 3);
+  if (store.draft) drawDraft(pen, project, phones);
+  for (const spot of chosen) {
     ring(pen, spot, 18, "accent");
     drawSpot(pen, spot, 1.25);
   }
-  const named = spots.length > LABELLED ? [] : spots.filter((spot) => !spot.ended && !isMarked(spot)).reverse();
-  drawLabels(pen, [...spots.filter(isMarked), ...named], named, isMarked);
-  if (store.draft) drawDraft(pen, project, time);
+  const named = spots.length > LABELLED ? [] : spots.filter((spot) => !spot.ended && !spot.marked).reverse();
+  drawLabels(pen, [...chosen, ...named], named, width, height);
+  return { spots, crowded };
+}
+
+function phoneSpots(project, picked, time) {
+  const spots = [];
+  for (const phone of store.phones.values()) {
+    const marked = phone.id === picked.phone || phone.id === store.draft?.phone;
+    if (!marked && !showsPhone(phone)) continue;
+    const stops = phone.plan.filter((leg) => leg.state !== "started");
+    const path = (marked ? stops : stops.slice(0, LEGS)).map(project);
+    const { x, y } = project(position(phone, time));
+    spots.push({ kind: "phone", id: phone.id, state: phone.activity, marked, path, x, y });
+  }
   return spots;
 }
 
-/** Tasks that ended long ago are drawn here as specks, which sketch the town. */
-function taskSpots(pen, project, picked, inView) {
+/** Those that are open or asked for, those that ended lately, and the rest. */
+function taskSpots(project, picked, inView) {
   const since = now() - Math.max(RECENT_S, RECENT_REAL_S * store.condition.scale);
   const sought = store.filter.tasks.size || store.filter.text;
-  const spots = [];
-  Object.assign(pen, { fillStyle: colour("done"), globalAlpha: 0.4 });
+  const groups = { current: [], recent: [], old: [] };
   for (const task of store.tasks.values()) {
-    const alert = alertOf(task);
-    const wanted = alert || picked.tasks.has(task.id);
-    const point = (wanted || showsTask(task)) && project(task);
+    const [alert, marked] = [alertOf(task), picked.tasks.has(task.id)];
+    const point = (alert || marked || showsTask(task)) && project(task);
     if (!point || !inView(point)) continue;
-    if (wanted || sought || isOpen(task) || task.at > since) {
-      spots.push({ kind: "task", id: task.id, state: task.shown, alert, ended: !isOpen(task) && !alert, ...point });
-    } else {
-      pen.fillRect(Math.round(point.x) - 1, Math.round(point.y) - 1, 3, 3);
-    }
+    const ended = !isOpen(task) && !alert;
+    const group = !ended || marked || sought ? "current" : task.at > since ? "recent" : "old";
+    groups[group].push({ kind: "task", id: task.id, state: task.shown, marked, alert, ended, x: point.x, y: point.y });
   }
+  return groups;
+}
+
+/** Past tasks sketch the town. */
+function drawSpecks(pen, spots) {
+  Object.assign(pen, { fillStyle: colour("done"), globalAlpha: 0.4 });
+  for (const { x, y } of spots) pen.fillRect(Math.round(x) - 1, Math.round(y) - 1, 3, 3);
   pen.globalAlpha = 1;
-  return spots.sort((a, b) => b.ended - a.ended);
+}
+
+/** Fade the crowd, in which a picked mark would be lost. */
+function veil(pen, width, height) {
+  Object.assign(pen, { fillStyle: colour("ground"), globalAlpha: 0.65, globalCompositeOperation: "source-atop" });
+  pen.fillRect(0, 0, width, height);
+  Object.assign(pen, { globalAlpha: 1, globalCompositeOperation: "source-over" });
 }
 
 function drawSpot(pen, { state, x, y, path, ended }, size) {
@@ -106,22 +126,23 @@ function ring(pen, { x, y }, radius, name, dash = []) {
 }
 
 /** Each goes beside its mark, on whichever side is free. Earlier ones have the first choice. */
-function drawLabels(pen, spots, obstacles, isMarked) {
-  const taken = obstacles.map(({ x, y }) => ({ left: x - 8, right: x + 8, y }));
+function drawLabels(pen, spots, obstacles, mapWidth, mapHeight) {
+  const taken = [...obstacles, ...spots.filter((spot) => spot.marked)].map(({ x, y }) => ({ left: x - 8, right: x + 8, y }));
   Object.assign(pen, { textBaseline: "middle", strokeStyle: colour("ground"), lineWidth: 3, lineJoin: "round" });
   pen.setLineDash([]);
   for (const spot of spots) {
     const phone = spot.kind === "phone";
     pen.font = `${phone ? "600 12px" : "11px"} ${FONT}`;
     const { width } = pen.measureText(spot.id);
-    const gap = isMarked(spot) ? 23 : spot.alert ? 19 : 16;
+    const gap = spot.marked ? 23 : spot.alert ? 19 : 16;
     const box = [[gap, 0], [-gap - width, 0], [-width / 2, gap + 5], [-width / 2, -gap - 5]]
       .map(([dx, dy]) => ({ left: spot.x + dx, right: spot.x + dx + width, y: spot.y + dy }))
+      .filter(({ left, right, y }) => left > 0 && right < mapWidth && y > 6 && y < mapHeight - 6)
       .find((own) => !taken.some((other) =>
         own.left < other.right && other.left < own.right && Math.abs(own.y - other.y) < 14));
     if (!box) continue;
     taken.push(box);
-    pen.fillStyle = colour(phone || isMarked(spot) ? "ink" : "quiet");
+    pen.fillStyle = colour(phone || spot.marked ? "ink" : "quiet");
     pen.strokeText(spot.id, box.left, box.y);
     pen.fillText(spot.id, box.left, box.y);
   }
@@ -129,14 +150,10 @@ function drawLabels(pen, spots, obstacles, isMarked) {
 
 const PIN = new Path2D("M0 0C-3-7-10-12-10-20a10 10 0 0 1 20 0C10-12 3-7 0 0ZM-4-20a4 4 0 0 0 8 0a4 4 0 0 0-8 0Z");
 
-function drawDraft(pen, project, time) {
+function drawDraft(pen, project, phones) {
   const point = project(store.draft);
-  const phone = store.phones.get(store.draft.phone);
-  if (phone) {
-    const from = project(position(phone, time));
-    stroke(pen, [[from, point]], "accent", 2, [2, 4]);
-    ring(pen, from, 18, "accent");
-  }
+  const quoted = phones.find(({ id }) => id === store.draft.phone);
+  if (quoted) stroke(pen, [[quoted, point]], "accent", 2, [2, 4]);
   pen.save();
   pen.translate(point.x, point.y);
   pen.fillStyle = colour("accent");

@@ -24,7 +24,8 @@ let clock = { time: Date.now() / 1000, at: performance.now() };
 let dismissed = readDismissed();
 const listeners = [];
 
-/** Listen for "frame" (news from the console), "tasks", "view" (the user acted) or "pick". */
+/** Listen for "frame" (news from the console), its "phones", "places" or "tasks",
+    "view" (the user acted) or "pick". */
 export const on = (events, listener) => listeners.push([events.split(" "), listener]);
 
 export function tell(...events) {
@@ -33,7 +34,7 @@ export function tell(...events) {
   }
 }
 
-export const isStale = () => !["live", "checking", "connecting"].includes(store.condition.health);
+export const isStale = () => !["live", "connecting"].includes(store.condition.health);
 export const canSend = () =>
   store.condition.health === "live" && !["off", "unanswered"].includes(store.condition.sending);
 
@@ -61,7 +62,7 @@ export function take(frame) {
     if (row) store.tasks.set(id, { id, ...row, shown: TASK_STATES.includes(row.state) ? row.state : "booked" });
     else store.tasks.delete(id);
   }
-  tell("frame", frame.tasks && "tasks");
+  tell("frame", ...["phones", "places", "tasks"].filter((part) => frame[part]));
 }
 
 export function lose() {

@@ -7,7 +7,7 @@ import { dayMonth, hourMinute } from "./words.js";
 
 const ROW_PX = matchMedia("(pointer: coarse)").matches ? 30 : 20;
 const AXIS_PX = 22;
-const PAST_SHARE = 0.4;
+const PAST_SHARE = 0.45;
 const TICKS_S = [300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400];
 const STYLES = {
   booked: { fill: "booked-wash", edge: "booked", text: "ink" },
@@ -73,6 +73,7 @@ function draw() {
   });
   pen.clearRect(0, 0, width, AXIS_PX);
   drawAxis(pen, from, span_s, xOf, height);
+  drawNow(pen, Math.round(xOf(now())), height);
   pen.save();
   pen.beginPath();
   pen.rect(gutter, AXIS_PX, width, height);
@@ -80,8 +81,10 @@ function draw() {
   boxes = visible.flatMap((phone, i) => barsOf(phone)
     .filter((bar) => bar.end > from && bar.leave_by < from + span_s)
     .map((bar) => drawBar(pen, bar, xOf, yOf(i), gutter, picked)));
+  // Faint over the bars, so that their labels can be read.
+  Object.assign(pen, { fillStyle: colour("ink"), globalAlpha: 0.3 });
+  pen.fillRect(Math.round(xOf(now())) - 0.5, 0, 1.5, height);
   pen.restore();
-  drawNow(pen, Math.round(xOf(now())), height);
   scroller.style.setProperty("--gutter", `${gutter}px`);
   nameRows(visible, first, picked.phone);
 }
@@ -132,6 +135,7 @@ function drawNow(pen, x, height) {
   pen.fill();
   Object.assign(pen, { fillStyle: colour("panel"), textAlign: "center" });
   pen.fillText(document.body.matches(".stale") ? "then" : "now", x, 9);
+  pen.textAlign = "left";
 }
 
 function nameRows(visible, first, picked) {
@@ -143,6 +147,9 @@ function nameRows(visible, first, picked) {
     row.setAttribute("aria-selected", phone.id === picked);
     row.setAttribute("aria-posinset", index + 1);
     row.setAttribute("aria-setsize", rows.length);
+    const shown = `${phone.activity} ${phone.capabilities}`;
+    if (row.dataset.shown === shown) return;
+    row.dataset.shown = shown;
     fill(row, glyph(phone.activity),
       h("span", {}, h("b", {}, phone.id), " ", h("span", { class: "quiet" }, phone.capabilities.join(" · "))));
   });
@@ -180,7 +187,8 @@ scroller.onkeydown = (event) => {
 scroller.onscroll = $("span").onchange = drawSoon;
 new ResizeObserver(drawSoon).observe(scroller);
 on("tasks", gatherDone);
-on("frame view", gather);
+on("phones view", gather);
+on("frame", drawSoon);
 on("pick", () => {
   const top = pickedIndex() * ROW_PX;
   if (top >= 0) scroller.scrollTop = Math.min(top, Math.max(scroller.scrollTop, top + ROW_PX - scroller.clientHeight));
