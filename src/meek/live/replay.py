@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from meek.client import Client
 from meek.coordinator.scheduling.model import Phone, Task
-from meek.coordinator.service.coordinator import open_coordinator
+from meek.coordinator.service.opening import open_coordinator
 from meek.coordinator.service.setup import Setup
 from meek.lab.outcomes import Outcome, with_moves
 from meek.lab.scenario import Scenario

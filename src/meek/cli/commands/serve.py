@@ -99,7 +99,7 @@ async def _serve(setup: "Setup", metrics_host: str, metrics_port: int | None) ->
     import structlog
 
     from meek.cli.running import on_stop
-    from meek.coordinator.service.coordinator import open_coordinator
+    from meek.coordinator.service.opening import open_coordinator
 
     async with contextlib.AsyncExitStack() as stack:
         coordinator = await stack.enter_async_context(open_coordinator(setup))

@@ -7,6 +7,7 @@ import numpy as np
 
 from meek.coordinator.scheduling.gaps import FIELDS, Bools, Gaps, Ints, gaps_of
 from meek.coordinator.scheduling.model import Phone, Plan
+from meek.protocol.geo import Floats
 
 _FIRST_CAPACITY = 32
 
@@ -30,6 +31,8 @@ class Schedule:
         self.profile: Ints = np.zeros(0, np.intp)
         """For each row, an index into `profiles`."""
         self.takes_work: Bools = np.zeros(0, np.bool_)
+        self.shift_end: Floats = np.zeros(0)
+        """For the first row of each plan."""
         self.profiles: list[frozenset[str]] = []
         self._profile_index: dict[frozenset[str], int] = {}
         self._profile_phones: Counter[int] = Counter()
@@ -54,6 +57,7 @@ class Schedule:
             self.head[row] = rows[0]
             self.profile[row] = profile
             self.takes_work[row] = plan.takes_work
+        self.shift_end[rows[0]] = plan.phone.available_until
         self._profile_phones[profile] += 1
         self._rows[phone_id] = rows
         self.plans[phone_id] = plan
@@ -74,7 +78,7 @@ class Schedule:
     def capable(self, requires: frozenset[str]) -> Bools:
         """For each row, whether its phone has every one of these capabilities."""
         covers = np.array([requires <= profile for profile in self.profiles], np.bool_)
-        return covers[self.profile]
+        return covers.take(self.profile)
 
     def _profile_of(self, capabilities: frozenset[str]) -> int:
         index = self._profile_index.get(capabilities)
@@ -95,4 +99,5 @@ class Schedule:
         self.head = np.pad(self.head, (0, more))
         self.profile = np.pad(self.profile, (0, more))
         self.takes_work = np.pad(self.takes_work, (0, more))
+        self.shift_end = np.pad(self.shift_end, (0, more))
         self._free_rows[:0] = range(size + more - 1, size - 1, -1)

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from meek.coordinator.scheduling.choice import Choice, Policy
 from meek.coordinator.scheduling.gaps import Bools
@@ -23,10 +23,10 @@ class Decision:
     slot: Slot | None
     choice: Choice
     offered: Bools
+    capable: Bools
 
     def verdicts(self) -> Verdicts:
-        choice = self.choice
-        return Verdicts(choice.slots, choice.task, choice.now, choice.ready_at, self.offered)
+        return Verdicts(self.choice, self.offered, self.capable)
 
 
 @dataclass(slots=True)
@@ -51,16 +51,16 @@ class Scheduler:
         offered = self.schedule.takes_work.copy()
         for phone_id in without:
             offered[self.schedule.rows_of(phone_id)] = False
-        eligible = offered & self.schedule.capable(task.requires)
-        slots = find_slots(self.schedule, task, now + self.turnout_s, eligible)
+        capable = self.schedule.capable(task.requires)
+        slots = find_slots(self.schedule, task, now + self.turnout_s, offered & capable)
         choice = Choice(task, slots, now, self.turnout_s, self.history, self.seed)
         if not len(slots):
-            return Decision(None, choice, offered)
+            return Decision(None, choice, offered, capable)
         try:
             picked = (policy or self.policy)(choice)
         except Exception as error:
             raise PolicyError(f"the policy failed on task {task.id}: {error!r}") from error
-        return Decision(_checked(picked, slots, task), choice, offered)
+        return Decision(_checked(picked, slots, task), choice, offered, capable)
 
     def book(self, task: Task, slot: Slot) -> None:
         plan = self.schedule.plans[slot.phone]
@@ -74,5 +74,5 @@ def _checked(picked: object, slots: Slots, task: Task) -> Slot:
             row = slots.schedule.rows_of(picked.phone)[picked.position]
             offered = slots[(slots.rows == row).nonzero()[0][0]]
             if offered.start <= picked.start <= offered.latest_start:
-                return offered.at(float(picked.start)).because(str(picked.why))
+                return replace(offered, start=float(picked.start), why=str(picked.why))
     raise PolicyError(f"the policy returned {picked!r}, which is not a slot for task {task.id}")

@@ -6,9 +6,10 @@ from enum import IntEnum
 
 import numpy as np
 
+from meek.coordinator.scheduling.choice import Choice
 from meek.coordinator.scheduling.gaps import Bools
-from meek.coordinator.scheduling.model import TIME_TOLERANCE_S, Task
-from meek.coordinator.scheduling.slots import Slots, earliest_start, find_slots
+from meek.coordinator.scheduling.model import TIME_TOLERANCE_S
+from meek.coordinator.scheduling.slots import earliest_start, find_slots
 from meek.protocol.geo import Place, distances_km
 from meek.protocol.text import count, span
 
@@ -27,6 +28,9 @@ class Verdict(IntEnum):
     HAD_SLOT = 5
 
 
+_VERDICTS = tuple(Verdict)
+
+
 @dataclass(frozen=True, slots=True)
 class Rejection:
     reason: str
@@ -37,33 +41,31 @@ class Rejection:
 class Verdicts:
     """One verdict a phone. It reads the schedule, so make it before booking the task."""
 
-    def __init__(self, slots: Slots, task: Task, now: float, ready_at: float, offered: Bools):
-        schedule = self._schedule = slots.schedule
-        self._task, self._now, self._ready_at = task, now, ready_at
-        self._heads = (schedule.position == 0).nonzero()[0]
-        first = schedule.gaps.take(self._heads)
-        self._places = np.where(first.due_at <= now, first.target, first.origin)
-        self._offered = offered
+    def __init__(self, choice: Choice, offered: Bools, capable: Bools) -> None:
+        schedule = self._schedule = choice.slots.schedule
+        task = self._task = choice.task
+        self._now, self._ready_at = choice.now, choice.ready_at
+        self._offered, self._capable = offered, capable
+        heads = self._heads = (schedule.position == 0).nonzero()[0]
+        first = schedule.gaps.take(heads)
+        self._places = np.where(first.due_at <= choice.now, first.target, first.origin)
         self.distance_km = distances_km(self._places, task.place.xyz)
-        self._arrival = ready_at + self.distance_km * first.s_per_km
+        self._arrival = choice.ready_at + self.distance_km * first.s_per_km
+        end = np.maximum(self._arrival, task.not_before) + (task.duration_s - TIME_TOLERANCE_S)
+        has_slot = np.zeros(len(offered), np.bool_)
+        has_slot[schedule.head.take(choice.slots.rows)] = True
 
-        last = (schedule.gaps.onward_s_per_km == 0) & (schedule.position >= 0)
-        shift_end = np.empty(len(last))
-        shift_end[schedule.head[last]] = schedule.gaps.due_at[last]
-        end = np.maximum(self._arrival, task.not_before) + task.duration_s - TIME_TOLERANCE_S
-        has_slot = np.zeros(len(last), np.bool_)
-        has_slot[schedule.head[slots.rows]] = True
-
-        self.codes = np.full(len(self._heads), Verdict.BUSY.value)
-        self.codes[end > shift_end[self._heads]] = Verdict.OFF_SHIFT.value
-        self.codes[end > task.finish_by] = Verdict.TOO_FAR.value
-        self.codes[~offered[self._heads]] = Verdict.UNAVAILABLE.value
-        self.codes[~schedule.capable(task.requires)[self._heads]] = Verdict.LACKS_CAPABILITY.value
-        self.codes[has_slot[self._heads]] = Verdict.HAD_SLOT.value
+        # A verdict is the count of tests passed in a row. Sums are quicker than masked writes.
+        passed = capable.take(heads)
+        self.codes = passed.astype(np.uint8)
+        for test in (offered.take(heads), end <= task.finish_by, end <= schedule.shift_end[heads]):
+            passed &= test
+            self.codes += passed
+        self.codes[has_slot.take(heads)] = Verdict.HAD_SLOT.value
 
     def counts(self) -> dict[Verdict, int]:
-        totals = np.bincount(self.codes, minlength=len(Verdict)).tolist()
-        return dict(zip(Verdict, totals, strict=True))
+        totals = np.bincount(self.codes, minlength=len(_VERDICTS)).tolist()
+        return dict(zip(_VERDICTS, totals, strict=True))
 
     def nearest(self, limit: int) -> list[tuple[str, int, float]]:
         """Id, verdict and distance in km of the nearest phones, nearest first."""
@@ -78,7 +80,7 @@ class Verdicts:
     def rejection(self) -> Rejection:
         """The reason, for a task with no slot."""
         task, schedule = self._task, self._schedule
-        eligible = self._offered & schedule.capable(task.requires)
+        eligible = self._offered & self._capable
         unbounded = replace(task, finish_by=math.inf)
         earliest = earliest_start(find_slots(schedule, unbounded, self._ready_at, eligible))
         reason, detail = self._cause()

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import time
-from collections.abc import AsyncIterator
 from dataclasses import replace
 from itertools import islice
 
@@ -12,12 +11,12 @@ import structlog
 from meek.coordinator.dispatch.changes import Changes
 from meek.coordinator.dispatch.dispatcher import Dispatcher
 from meek.coordinator.dispatch.records import Snapshot
-from meek.coordinator.ledger.opening import open_ledger
-from meek.coordinator.ledger.schema import LedgerError, Meta
+from meek.coordinator.ledger.schema import LedgerError
 from meek.coordinator.ledger.store import Ledger
 from meek.coordinator.scheduling.verdicts import Rejection
-from meek.coordinator.service.journal import log_events, log_warnings
-from meek.coordinator.service.probe import RegionTaken, last_coordinator
+from meek.coordinator.service.journal import Watcher, log_events, log_warnings
+from meek.coordinator.service.probe import RegionTaken
+from meek.coordinator.service.saving import Saving
 from meek.coordinator.service.setup import Setup
 from meek.coordinator.service.timekeeper import Timekeeper
 from meek.coordinator.service.upkeep import Upkeep
@@ -38,32 +37,24 @@ HEARTBEAT_EVERY_S = 10.0
 STUCK_S = 10.0
 
 
-class Watcher:
-    """Told of the coordinator's work, for metrics."""
-
-    def decided(self, seconds: float) -> None:
-        """One submitted task took this long."""
-
-    def published(self, changes: Changes) -> None:
-        """A batch has gone out."""
-
-
 class Coordinator:
     def __init__(self, setup: Setup, ledger: Ledger, snapshot: Snapshot) -> None:
         self._setup, self._ledger = setup, ledger
         self._time = Timekeeper(ledger.meta, setup.resync_clock)
+        self._saving = Saving(ledger, self._time, setup.settings.max_backlog)
         self._started = moment(time.time())
         self.dispatcher = self._dispatcher(snapshot)
         self.wire = Wire(setup, self._time.now, self._info)
         self.watcher = Watcher()
-        self.problem: str | None = None
-        """Why the ledger cannot be written, while that is so."""
         self.ready = asyncio.Event()
         self._upkeep = Upkeep(ledger, self.wire.link)
-        self._unsaved = Changes()
         self._resumed_on = self._rebuilt_on = 0
         self._chores_at = self._heartbeat_at = 0.0
         self._stopping = False
+
+    @property
+    def problem(self) -> str | None:
+        return self._saving.problem
 
     def stop(self) -> None:
         """`run` returns once the batch at hand is out."""
@@ -96,7 +87,7 @@ class Coordinator:
                 await self._rest()
             await self._finish()
         except LedgerError as error:
-            self.problem = str(error)
+            self._saving.problem = str(error)
             raise
         finally:
             checking.cancel()
@@ -165,8 +156,7 @@ class Coordinator:
         """How many of each were handled; None if the batch must be tried again."""
         dispatcher, wire, now = self.dispatcher, self.wire, self._time.now
         ids = dispatcher.lacks(d.input for d in (*reports, *requests) if d.input)
-        dispatcher.recall(await self._ledger.find(ids))
-        dispatcher.recall(self._unsaved.tasks[i] for i in ids & self._unsaved.tasks.keys())
+        dispatcher.recall(await self._saving.find(ids))
         counts = []
         for deliveries in (reports, requests):
             until, count = time.perf_counter() + BATCH_S, 0
@@ -230,43 +220,20 @@ class Coordinator:
     async def _commit(self, changes: Changes, chores: bool) -> bool:
         """Whether the batch may go out."""
         if self.problem:
-            await self._hold(changes, retry=chores)
+            self._saving.hold(changes)
+            if chores and await self._saving.recover():
+                self._resumed_on = self._rebuilt_on = 0
+                self.wire.announce()
             return True
         if not (changes.needs_commit or chores):
             return True
         sent_through, cleared = self._upkeep.take_confirmed()
-        try:
-            if changes.needs_commit or sent_through or cleared or self._beat_due():
-                await self._write(changes, sent_through=sent_through, cleared=cleared)
-        except LedgerError as error:
-            log.error("nothing is accepted until the ledger can be written", cause=str(error))
-            self.problem = str(error)
+        due = changes.needs_commit or sent_through or cleared or self._beat_due()
+        if due and not await self._saving.write(changes, sent_through, cleared):
             self.wire.announce()
             await self._reload()
             return False
         return True
-
-    async def _hold(self, changes: Changes, retry: bool) -> None:
-        """Remember the rejections made without a ledger, so that no duplicate is later accepted."""
-        unsaved = self._unsaved
-        if len(unsaved.tasks) < self._setup.settings.max_backlog:
-            unsaved.tasks |= changes.tasks
-            unsaved.events += changes.events
-        if retry:
-            with contextlib.suppress(LedgerError):
-                await self._write(unsaved)
-                log.warning("the ledger can be written again")
-                self.problem, self._unsaved = None, Changes()
-                self._resumed_on = self._rebuilt_on = 0
-                self.wire.announce()
-
-    async def _write(
-        self, changes: Changes, *, sent_through: int = 0, cleared: list[str] | None = None
-    ) -> None:
-        wall, now = time.time(), self._time.now()
-        await self._ledger.commit(
-            changes, wall, now, sent_through=sent_through, cleared=cleared or ()
-        )
 
     async def _reload(self) -> None:
         """Forget whatever was decided and not committed."""
@@ -332,16 +299,3 @@ class Coordinator:
             commits=self._ledger.meta.commits,
             problem=self.problem,
         )
-
-
-@contextlib.asynccontextmanager
-async def open_coordinator(setup: Setup) -> AsyncIterator[Coordinator]:
-    """Take the ledger and make sure of the region. Then `run` it."""
-    wall = time.time()
-    follows_wall = setup.time_scale == 1 and setup.start_time is None
-    start = wall if setup.start_time is None else setup.start_time
-    fresh = Meta(setup.topics.region, setup.time_scale, follows_wall, wall, start)
-    last = await last_coordinator(setup.broker, setup.topics)
-    announced = (last.epoch, last.commits or 0) if last else ("", 0)
-    async with open_ledger(setup.db, fresh, announced) as (ledger, snapshot):
-        yield Coordinator(setup, ledger, snapshot)

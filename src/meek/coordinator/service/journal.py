@@ -1,4 +1,4 @@
-"""What a batch leaves in the log."""
+"""What a batch leaves in the log, and tells whoever keeps metrics."""
 
 import structlog
 
@@ -14,6 +14,16 @@ _LEVELS = {
     "late": "warning",
     "confirmed": "debug",
 }
+
+
+class Watcher:
+    """Told of the coordinator's work, for metrics."""
+
+    def decided(self, seconds: float) -> None:
+        """One submitted task took this long."""
+
+    def published(self, changes: Changes) -> None:
+        """A batch has gone out."""
 
 
 def log_warnings(changes: Changes) -> None:

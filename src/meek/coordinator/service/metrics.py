@@ -11,7 +11,8 @@ from typing import Any
 import prometheus_client as prometheus
 
 from meek.coordinator.dispatch.changes import Changes
-from meek.coordinator.service.coordinator import Coordinator, Watcher
+from meek.coordinator.service.coordinator import Coordinator
+from meek.coordinator.service.journal import Watcher
 from meek.protocol.errors import MeekError
 
 _BUCKETS_S = (0.0002, 0.0005, 0.001, 0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0)
