@@ -133,7 +133,7 @@ export function startMap(draftAt) {
     if (canSend()) draftAt(place.wrap());
   };
   $("map").append(canvas);
-  L.control.scale({ imperial: false, maxWidth: 140 }).addTo(map);
+  L.control.scale({ imperial: false, maxWidth: 110 }).addTo(map);
   map.on("move", follow);
   map.on("moveend zoom resize", drawSoon);
   map.on("mousemove", ({ containerPoint, originalEvent }) => {
