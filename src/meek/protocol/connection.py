@@ -23,7 +23,7 @@ log = structlog.get_logger()
 
 CONNECT_TIMEOUT_S = 10.0
 _READS_PER_TURN = 256
-_QUICKACK = getattr(socket, "TCP_QUICKACK", None)
+_QUICKACK, _CORK = (getattr(socket, name, None) for name in ("TCP_QUICKACK", "TCP_CORK"))
 
 
 class LinkError(MeekError):
@@ -70,7 +70,7 @@ class Connection:
         self._socket: Any = None
         self._tcp: socket.socket
         self._fd = -1
-        self._packets = 0
+        self._packets = self._unwritten = 0
         self._write_due = False
         self._keepalive: asyncio.TimerHandle | None = None
 
@@ -97,6 +97,7 @@ class Connection:
     def publish(self, publication: Publication) -> int:
         """Return the id that `on_confirmed` will be called with."""
         topic, payload, retain, qos = publication
+        self._unwritten += 1
         return self._client.publish(topic, payload, qos, retain).mid
 
     def subscribe(self, topic: str, qos: int) -> None:
@@ -107,6 +108,7 @@ class Connection:
 
     def ack(self, message: Received) -> None:
         if self._socket is not None:
+            self._unwritten += 1
             self._client.ack(message.mid, message.qos)
 
     def pause_reading(self, seconds: float) -> None:
@@ -200,11 +202,14 @@ class Connection:
         else:
             # TLS may hold decrypted bytes that the selector cannot see.
             self._loop.call_soon(self._read)
-        if _QUICKACK is not None:
-            # A broker without TCP_NODELAY holds its next packet for our ACK, which Linux would
-            # delay by 40 ms.
+        # A broker without TCP_NODELAY holds its next packet for our ACK, which Linux would delay
+        # by 40 ms.
+        self._set_option(_QUICKACK, 1)
+
+    def _set_option(self, option: int | None, value: int) -> None:
+        if option is not None:
             with contextlib.suppress(OSError):
-                self._tcp.setsockopt(socket.IPPROTO_TCP, _QUICKACK, 1)
+                self._tcp.setsockopt(socket.IPPROTO_TCP, option, value)
 
     def _buffered(self) -> bool:
         return isinstance(self._tcp, ssl.SSLSocket) and self._tcp.pending() > 0
@@ -218,9 +223,15 @@ class Connection:
         self._write_due = False
         if self._socket is None:
             return
+        # paho sends each packet by itself. Corked, a batch wakes the broker once.
+        corked, self._unwritten = self._unwritten > 1, 0
+        if corked:
+            self._set_option(_CORK, 1)
         self._client.loop_write()
         if self._socket is None:
             return
+        if corked:
+            self._set_option(_CORK, 0)
         if self._client.want_write():
             self._loop.add_writer(self._fd, self._write)
         else:

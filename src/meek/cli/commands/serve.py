@@ -1,4 +1,5 @@
 import contextlib
+import gc
 from dataclasses import fields, replace
 from datetime import datetime
 from pathlib import Path
@@ -108,5 +109,8 @@ async def _serve(setup: "Setup", metrics_host: str, metrics_port: int | None) ->
 
             stack.enter_context(serve_metrics(coordinator, metrics_host, metrics_port))
         on_stop(coordinator.stop)
+        # Collections would walk every library and record again and again, and find nothing.
+        gc.freeze()
+        gc.set_threshold(20_000)
         await coordinator.run()
     structlog.get_logger().info("stopped")

@@ -4,18 +4,20 @@ import contextlib
 import sqlite3
 from collections.abc import AsyncIterator
 from pathlib import Path
+from typing import Any
 
 import aiosqlite
 import filelock
 
 from meek.coordinator.dispatch.changes import Changes
 from meek.coordinator.dispatch.records import Snapshot
-from meek.coordinator.ledger import schema
+from meek.coordinator.ledger import schema, writes
 from meek.coordinator.ledger.reader import check_pages, read_meta, read_only, read_snapshot
 from meek.coordinator.ledger.schema import APPLICATION_ID, META, LedgerError, Meta, new_epoch
 from meek.coordinator.ledger.store import CHECKED_AT_START_BYTES, Ledger
 
-_BUSY_TIMEOUT_S = 1.0
+# Autocommit. A commit's statement differs with its count of rows, so few are worth caching.
+_CONNECTION: dict[str, Any] = {"timeout": 1.0, "isolation_level": None, "cached_statements": 24}
 
 
 @contextlib.asynccontextmanager
@@ -39,8 +41,9 @@ async def open_ledger(
             text = tally_path.read_bytes() if tally_path.exists() else b""
             counted = int(text) if text.isdigit() else None
             meta, snapshot = _inspect(path, fresh, counted) if path.exists() else (fresh, None)
-            db = await stack.enter_async_context(aiosqlite.connect(path, timeout=_BUSY_TIMEOUT_S))
+            db = await stack.enter_async_context(aiosqlite.connect(path, **_CONNECTION))
             await _upgrade(db, fresh)
+            await db.executescript(writes.SETUP)
             tally_path.touch()
             tally = stack.enter_context(tally_path.open("r+b", buffering=0))
         except filelock.Timeout:

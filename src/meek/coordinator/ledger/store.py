@@ -4,13 +4,12 @@ import asyncio
 import contextlib
 import json
 import sqlite3
-from collections.abc import AsyncIterator, Collection, Iterable, Iterator, Sequence
+from collections.abc import AsyncIterator, Collection, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import aiosqlite
-from pydantic_core import to_json
 
 from meek.coordinator.dispatch.changes import Changes
 from meek.coordinator.dispatch.records import Snapshot, TaskRecord
@@ -21,7 +20,8 @@ from meek.coordinator.ledger.reader import (
     read_snapshot,
     unreadable,
 )
-from meek.coordinator.ledger.schema import META, PHONE, TASK, LedgerError, Meta
+from meek.coordinator.ledger.schema import TASK, LedgerError, Meta
+from meek.coordinator.ledger.writes import statements
 from meek.protocol.topics import Publication
 
 # A larger ledger is checked while the coordinator runs, so that a restart takes no longer.
@@ -91,10 +91,8 @@ class Ledger:
         meta = replace(self.meta, wall=wall, time=time, commits=self.meta.commits + 1)
         meta.plan_revision = max(meta.plan_revision, changes.plan_revision)
         try:
-            for statement, rows in _statements(changes, meta, sent_through, cleared):
-                if rows:
-                    await self._db.executemany(statement, rows)
-            await self._db.commit()
+            for statement, values in statements(changes, meta, sent_through, cleared):
+                await self._db.execute_fetchall(statement, values)
         except sqlite3.Error as error:
             with contextlib.suppress(sqlite3.Error):
                 await self._db.rollback()
@@ -128,32 +126,3 @@ class Ledger:
             yield
         except (sqlite3.Error, ValueError) as error:
             raise unreadable(self.path, error) from error
-
-
-def _statements(
-    changes: Changes, meta: Meta, sent_through: int, cleared: Sequence[str]
-) -> Iterable[tuple[str, list[tuple[Any, ...]]]]:
-    yield "REPLACE INTO meta VALUES (1, ?)", [(META.dump_json(meta).decode(),)]
-    yield (
-        "INSERT INTO tasks (id, finished_at, record) VALUES (?, ?, ?) ON CONFLICT (id) "
-        "DO UPDATE SET finished_at = excluded.finished_at, record = excluded.record",
-        [
-            (r.id, r.changed_at if r.finished else None, TASK.dump_json(r).decode())
-            for r in changes.tasks.values()
-        ],
-    )
-    phones = changes.phones.items()
-    yield (
-        "INSERT INTO phones VALUES (?, ?) ON CONFLICT (id) DO UPDATE SET record = excluded.record",
-        [(name, PHONE.dump_json(record).decode()) for name, record in phones if record],
-    )
-    yield "DELETE FROM phones WHERE id = ?", [(name,) for name, record in phones if not record]
-    yield (
-        "INSERT INTO events (task, at, kind, actor, data) VALUES (?, ?, ?, ?, ?)",
-        [(e.task, e.at, e.kind, e.actor, to_json(e.data).decode()) for e in changes.events],
-    )
-    yield "DELETE FROM outbox WHERE commit_number <= ?", [(sent_through,)] if sent_through else []
-    if changes.owed:
-        replies = to_json([(reply.topic, reply.payload.decode()) for reply in changes.owed])
-        yield "INSERT INTO outbox VALUES (?, ?)", [(meta.commits, replies.decode())]
-    yield "UPDATE tasks SET retained = 0 WHERE id = ?", [(task_id,) for task_id in cleared]
