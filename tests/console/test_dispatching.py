@@ -72,7 +72,7 @@ def test_a_dropout_moves_a_task_and_it_stands_out_until_dismissed(page, region):
     assert region.submit("t1", **NEAR)["phone"] == "near"
     region.send("phones/near/presence", {"online": False}, retain=True)
     alert = entry(page, "t1", "#alerts")
-    expect(alert).to_contain_text(re.compile("moved.*Offline.*Now far"))
+    expect(alert).to_contain_text(re.compile("moved.*near went offline. Now far"))
     expect(row(page, "near")).to_have_attribute("aria-label", "near, offline")
     expect(row(page, "far")).to_have_attribute("aria-label", re.compile("t1 at"))
     expect(page).to_have_title(re.compile(r"^\(1\)"))
@@ -85,7 +85,7 @@ def test_a_dropout_moves_a_task_and_it_stands_out_until_dismissed(page, region):
     # A failure is news again, and no filter hides it.
     chip(page, "Done").click()
     region.send("phones/far/presence", {"online": False}, retain=True)
-    expect(alert).to_contain_text(re.compile("failed.*Offline"))
+    expect(alert).to_contain_text(re.compile("failed.*far went offline"))
     expect(entry(page, "t1")).to_have_count(0)
 
 

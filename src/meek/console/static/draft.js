@@ -7,6 +7,8 @@ import { capital, km, seconds, span, when, why } from "./words.js";
 
 const TYPING_MS = 200;
 const REQUOTE_MS = 5000;
+// On a fast clock a quote is soon out of date.
+const REQUOTE_FAST_MS = 1000;
 
 const form = $("draft");
 const fields = form.elements;
@@ -86,7 +88,7 @@ async function quote() {
   const asked = version;
   const { reply, error } = document.hidden ? { error: "waiting" } : await ask("quote", fields.task.value, drafted());
   if (asked !== version) return;
-  timer = setTimeout(quote, REQUOTE_MS);
+  timer = setTimeout(quote, Math.max(REQUOTE_FAST_MS, REQUOTE_MS / store.condition.scale));
   store.draft.phone = reply?.phone;
   if (error) say("invalid", capital(error));
   else if (reply.outcome === "quoted") sayWho(reply);

@@ -31,13 +31,13 @@ export function drawMarks(pen, project, width, height) {
     if (crowded) drawSpot(pen, spot, 0.9);
   }
   stroke(pen, phones.filter((phone) => phone.marked).map((phone) => [phone, ...phone.path]), "accent", 3);
-  if (store.draft) drawDraft(pen, project, phones);
   for (const spot of chosen) {
     ring(pen, spot, 18, "accent");
     drawSpot(pen, spot, 1.25);
   }
+  if (store.draft) drawDraft(pen, project, phones);
   const named = spots.length > LABELLED ? [] : spots.filter((spot) => !spot.ended && !spot.marked).reverse();
-  drawLabels(pen, [...chosen, ...named], named, width, height);
+  drawLabels(pen, [...chosen, ...named], named.length ? [...named, ...legEnds(phones)] : [], width, height);
   return { spots, crowded };
 }
 
@@ -123,6 +123,18 @@ function ring(pen, { x, y }, radius, name, dash = []) {
   pen.beginPath();
   pen.arc(x, y, radius, 0, 2 * Math.PI);
   pen.stroke();
+}
+
+/** A point just inside each end of each leg, so that a label takes another side of its mark. */
+function legEnds(phones) {
+  const toward = (from, to) => {
+    const share = Math.min(0.5, 28 / Math.hypot(to.x - from.x, to.y - from.y));
+    return { x: from.x + share * (to.x - from.x), y: from.y + share * (to.y - from.y) };
+  };
+  return phones.flatMap((phone) => phone.path.slice(0, LEGS).flatMap((to, i) => {
+    const from = phone.path[i - 1] ?? phone;
+    return [toward(from, to), toward(to, from)];
+  }));
 }
 
 /** Each goes beside its mark, on whichever side is free. Earlier ones have the first choice. */

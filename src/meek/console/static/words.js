@@ -26,12 +26,13 @@ export function span(length_s) {
 }
 
 export const number = (n) => n.toLocaleString("en");
-export const km = (distance_km) => `${(distance_km ?? 0).toFixed(1)} km`;
+export const km = (distance_km) => `${(distance_km ?? 0).toFixed(1)}\u00a0km`;
 export const place = ({ lat, lon }) => `${lat?.toFixed(5)}, ${lon?.toFixed(5)}`;
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 export function why({ reason, detail }) {
-  return [reason && capital(reason.replaceAll("_", " ")), detail].filter(Boolean).join(": ");
+  const words = reason?.replaceAll("_", " ");
+  return [words && !detail?.includes(words) && capital(words), detail].filter(Boolean).join(": ");
 }
 
 export function decided(decision, now) {
