@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from meek.coordinator.scheduling.choice import Choice
-from meek.coordinator.scheduling.gaps import Gaps, Ints
+from meek.coordinator.scheduling.gaps import Bools, Gaps, Ints
 from meek.coordinator.scheduling.slots import Slots
 from meek.protocol.geo import Floats, distances_km
 
@@ -38,7 +38,7 @@ def neighbourhood_of(choice: Choice) -> Neighbourhood:
     slots = _promising(choice)
     phones = {schedule.phone_ids[row] for row in slots.rows.tolist()}
     km = distances_km(schedule.gaps.origin[:, ends], choice.task.place.xyz)
-    for row in ends[_least(choice, ends, km, MAX_PHONES)].tolist():
+    for row in ends[_in_order(choice, ends, km, _among_least(km, MAX_PHONES))].tolist():
         if len(phones) < MAX_PHONES:
             phones.add(schedule.phone_ids[row])
 
@@ -72,8 +72,12 @@ def _promising(choice: Choice) -> Slots:
         return slots
     wait_s = slots.start - max(choice.ready_at, choice.task.not_before)
     cost_s = slots.distance_km * slots.gaps.s_per_km + 0.1 * wait_s
-    order = _least(choice, slots.rows, cost_s, 16 * _MAX_SLOTS)
-    turn = ranks_within(schedule.profile[slots.rows[order]])
+    profile, best_s = schedule.profile[slots.rows], np.full(len(schedule.profiles), np.inf)
+    np.minimum.at(best_s, profile, cost_s)
+    # Sorting them all would be slow, but no crowd of one profile may hide another's best.
+    keep = _among_least(cost_s, 16 * _MAX_SLOTS) | (cost_s == best_s[profile])
+    order = _in_order(choice, slots.rows, cost_s, keep)
+    turn = ranks_within(profile[order])
     return _take(slots, order[np.argsort(turn, kind="stable")[:_MAX_SLOTS]])
 
 
@@ -90,14 +94,18 @@ def _useful(choice: Choice, rows: Ints, slots: Slots) -> Ints:
     return np.flatnonzero(keep)
 
 
-def _least(choice: Choice, rows: Ints, values: Floats, count: int) -> Ints:
-    """Indexes of the `count` least values in order, with ties settled by phone and position."""
-    schedule = choice.slots.schedule
+def _among_least(values: Floats, count: int) -> Bools:
+    """The `count` least values, and any that tie with them."""
     kth = min(count, len(values)) - 1
-    index = (values <= np.partition(values, kth)[kth]).nonzero()[0]
+    return values <= float(np.partition(values, kth)[kth])
+
+
+def _in_order(choice: Choice, rows: Ints, values: Floats, keep: Bools) -> Ints:
+    """Indexes of the kept values, least first, with ties settled by phone and position."""
+    schedule, index = choice.slots.schedule, keep.nonzero()[0]
     phones = np.array([schedule.phone_ids[row] for row in rows[index].tolist()])
-    order = np.lexsort((schedule.position[rows[index]], phones, values[index]))
-    return index.take(order[:count])
+    order: Ints = np.lexsort((schedule.position[rows[index]], phones, values[index]))
+    return index[order]
 
 
 def _take(slots: Slots, index: Ints) -> Slots:
