@@ -1,0 +1,1 @@
+"""Tests in Chromium. They are a package so that one browser can serve them all."""

@@ -1,0 +1,79 @@
+from importlib.util import find_spec
+
+import pytest
+
+from tests.console.browsing import CHROMIUM, address_of, chromium, live
+from tests.support.waiting import PATIENCE_S
+
+_USUAL = {"viewport": {"width": 1280, "height": 800}, "reduced_motion": "reduce"}
+
+
+# Playwright holds this thread's event loop while it is open, so it must not outlive this package:
+# async tests may follow.
+@pytest.fixture(scope="package")
+def browser(needs_console):
+    if not find_spec("playwright"):
+        pytest.skip("Playwright is not installed")
+    if not CHROMIUM:
+        pytest.skip("Chromium is not on PATH")
+    with chromium() as running:
+        yield running
+
+
+@pytest.fixture(scope="package")
+def window(browser):
+    """Shared, since a window costs far more than a tab. Each console is an origin of its own."""
+    context = browser.new_context(**_USUAL)
+    context.new_page()  # a window closes with its last tab
+    return context
+
+
+@pytest.fixture
+def visit(browser, window):
+    """Open an address. A script error or a blocked load fails the test."""
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=PATIENCE_S * 1000)
+    pages, faults = [], []
+
+    def open_page(address, **options):
+        page = browser.new_page(**_USUAL | options) if options else window.new_page()
+        pages.append(page)
+        page.on("pageerror", faults.append)
+        page.on("console", lambda said: "Security Policy" in said.text and faults.append(said))
+        page.goto(address)
+        return page
+
+    yield open_page
+    for page in pages:
+        page.close()
+    window.clear_cookies()
+    assert not faults
+
+
+@pytest.fixture
+def console(needs_console, spawn):
+    """Start `meek console` on a free port. The process has the page's `address`."""
+
+    def start(*flags, port=0, env=None):
+        process = spawn("console", "--port", port, *flags, env=env)
+        process.address = address_of(process)
+        return process
+
+    return start
+
+
+@pytest.fixture
+def region(browser, mosquitto, serve, connect):
+    """A coordinator, with the medic `near` and the medic and firefighter `far` played by a peer."""
+    peer = connect(mosquitto)
+    flags = ("--policy", "greedy", "--offline-grace", "0s", "--recovery-grace", "0s")
+    peer.coordinator = serve(mosquitto, *flags)
+    peer.enrol("near", lat=47.60, lon=-122.35)
+    peer.enrol("far", lat=47.64, lon=-122.28, capabilities=["medic", "fire"])
+    return peer
+
+
+@pytest.fixture
+def page(region, mosquitto, console, visit):
+    return live(visit(console("--broker", mosquitto.url).address))
