@@ -116,7 +116,7 @@ def _measure(page: Any, console: Process, submit: Callable[[], None]) -> Iterato
         page.wait_for_timeout(150)
 
     cpu_s, began = _cpu_s(console), time.monotonic()
-    yield Row("Time between frames, with two new tasks a second", _taken(page, "frames", watch))
+    yield Row("Time between frames, as tasks arrive", _taken(page, "frames", watch))
     share = (_cpu_s(console) - cpu_s) / (time.monotonic() - began)
     ages = page.evaluate("ages()")
     yield Row(
