@@ -15,7 +15,12 @@ from meek.coordinator.scheduling.policies.foresight.neighbourhood import (
     neighbourhood_of,
 )
 from meek.coordinator.scheduling.policies.foresight.rollout import play
-from meek.coordinator.scheduling.policies.foresight.worth import TRAVEL_COST, WAIT_COST, appraise
+from meek.coordinator.scheduling.policies.foresight.worth import (
+    TRAVEL_COST,
+    WAIT_COST,
+    appraise,
+    slot_costs_s,
+)
 from meek.coordinator.scheduling.policies.greedy import greedy
 from meek.coordinator.scheduling.schedule import Schedule
 from meek.coordinator.scheduling.scheduler import Scheduler
@@ -109,10 +114,25 @@ def test_it_follows_demand_to_a_new_place():
 
 def test_it_leaves_room_for_planned_work_a_day_ahead():
     terms = {"lead_s": 86_400, "reach_s": 600}
-    # By the rule of thumb the medic is cheaper, since the other has 40 km to go.
-    phones = [phone("medic", 0, "aid medic"), phone("plain", 40)]
+    phones = [phone("medic", 0, "aid medic"), phone("plain", 10)]
     history = calls_before(0, "medic", every_s=1500, **terms)
-    assert decide(phones, call(0, **terms), history).slot.phone == "plain"
+    decision = decide(phones, call(0, **terms), history)
+    assert decision.slot.phone == "plain"
+
+    # Only the futures can have seen it: the rule of thumb would spare the other its 10 km.
+    near = neighbourhood_of(decision.choice)
+    worth = appraise(learn_demand(decision.choice, near), near)
+    assert near.slots[slot_costs_s(decision.choice, near, worth).argmin()].phone == "medic"
+
+
+def test_a_call_that_can_wait_adds_less_to_a_phones_worth():
+    phones = [phone("sailor", 1, "aid boat"), phone("diver", -1, "aid dive")]
+    history = calls_before(0, "boat", count=50) + calls_before(0, "dive", count=50, reach_s=14_400)
+    choice = decide(phones, call(0), history).choice
+    near = neighbourhood_of(choice)
+    worth = appraise(learn_demand(choice, near), near)
+    sailor, diver = (near.profiles.index(p.capabilities) for p in phones)
+    assert worth.at[sailor, 0] > 2 * worth.at[diver, 0]
 
 
 def test_with_nothing_at_stake_it_sends_the_nearest():

@@ -49,7 +49,7 @@ def foresight(choice: Choice) -> Slot:
 
 
 def _shortlist(costs: Floats, profile: Ints) -> Ints:
-    """The cheapest slots, but each profile's best ahead of another's third or fourth."""
+    """The cheapest slots, with a head start for those of a profile not yet on the list."""
     order = np.argsort(costs, kind="stable")
-    merit = np.arange(len(order)) + 8 * ranks_within(profile[order])
+    merit = np.arange(len(order)) + 2 * ranks_within(profile[order])
     return order[np.argsort(merit, kind="stable")[:SHORTLIST]]

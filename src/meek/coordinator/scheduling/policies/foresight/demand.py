@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from itertools import chain
+from statistics import median
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from meek.coordinator.scheduling.model import Task
 from meek.coordinator.scheduling.policies.foresight.neighbourhood import Neighbourhood
 from meek.protocol.geo import Floats, distances_km
 
-EXAMPLES = 512
+EXAMPLES = 256
 _MIN_EXAMPLES = 64
 _RATE_TASKS = 40
 
@@ -46,7 +47,7 @@ def learn_demand(choice: Choice, near: Neighbourhood) -> Demand:
     kinds: dict[frozenset[str], int] = {}
     kind = [kinds.setdefault(task.requires, len(kinds)) for task in tasks]
     able = np.array([[needs <= profile for needs in kinds] for profile in near.profiles])
-    typical_s = max(1.0, float(np.median(duration_s)))
+    typical_s = max(1.0, median(duration_s.tolist()))
     half_busy_s = 2 * typical_s * near.share / len(near.last)
     return Demand(
         places=_places(tasks),

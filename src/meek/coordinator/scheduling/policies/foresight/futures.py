@@ -11,7 +11,7 @@ from meek.coordinator.scheduling.policies.foresight.neighbourhood import Neighbo
 from meek.protocol.geo import Floats
 
 FUTURES = 64
-_STEPS = 32
+_STEPS = 24
 # For a task that opens much later, the share of each future that comes before its window.
 _RUN_UP = 0.5
 
@@ -36,7 +36,7 @@ class Futures:
 
 def draw_futures(choice: Choice, near: Neighbourhood, demand: Demand) -> Futures:
     rng = choice.rng()
-    shape = (max(_STEPS, len(near.last) * 4 // 3), FUTURES)
+    shape = (max(_STEPS, len(near.last)), FUTURES)
     span_s = shape[0] * demand.interval_s
     begin = max(0.0, choice.task.not_before - choice.ready_at - _RUN_UP * span_s)
     # Evenly spaced draws, shuffled, put every example in the sample as often as it is due.

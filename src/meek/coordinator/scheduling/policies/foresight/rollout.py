@@ -24,9 +24,9 @@ from meek.coordinator.scheduling.policies.foresight.worth import (
 from meek.protocol.geo import Floats, distances_km
 
 # Work put off until later seems free, since later refusals count for less. This charges for it.
-_DEFERRAL = 0.25
+_DEFERRAL = 0.45
 # The credit, in calls, for leaving phones where their worth is high.
-_POSITION = 0.3
+_POSITION = 0.4
 _NEVER = np.float32(1e30)
 
 
@@ -49,7 +49,7 @@ def play(
     demand = futures.demand
     taken = cost < _NEVER
     refused = ~taken & futures.comes[:, None]
-    weight = (1 - np.arange(steps) / steps)[:, None, None]
+    weight = (1 - (np.arange(steps) / steps) ** 2)[:, None, None]
     put_off = np.minimum(weight, (start - futures.opens[:, None]) / futures.span_s)
     deferred_s = taken * busy * (travel_s + demand.duration_s[futures.example][:, None]) * put_off
     deferred_s = deferred_s.sum(axis=0).mean(axis=1)

@@ -1,11 +1,12 @@
 """What a phone's time is worth, and the rule of thumb that follows from it.
 
-Each expected call's work is shared among the phones that could reach it. A phone's worth at a
-place is the sum of its shares: how busy it would be there. A rare skill or a lonely post makes it
-high; a corner of town that nobody calls from makes it low.
+Each expected call is shared among the phones that could reach it. A phone's worth at a place is
+the sum of its shares: the calls that would fall to it there in the time of a typical one. A rare
+skill or a lonely post makes it high; a corner of town that nobody calls from makes it low.
 """
 
 from dataclasses import dataclass
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,10 @@ from meek.protocol.geo import Floats, distances_km
 Singles = NDArray[np.float32]
 
 # What the rule of thumb charges for a second of each, beside the worth of the time spent working.
-TRAVEL_COST = 1.0
-WAIT_COST = 0.03
-# One freak duration must not set every phone's worth.
-_LONGEST = 8
+TRAVEL_COST = 2.0
+WAIT_COST = 0.04
+# A call that can wait is seldom lost to one busy phone. This discounts it by its time to spare.
+_PATIENCE = 0.4
 # Places measured at once. Larger temporaries are fetched afresh from the system, at twice the cost.
 _BLOCK = 48
 
@@ -51,11 +52,12 @@ def appraise(demand: Demand, near: Neighbourhood) -> Worth:
     for block in blocks:
         km[block] = distances_km(places[:, block, None], places[:, :examples])
 
-    s_per_km = np.median(near.gaps.s_per_km[near.last])
-    reaches = km <= ((demand.lead_s + demand.slack_s) / s_per_km).astype(np.float32)
+    s_per_km = median(near.gaps.s_per_km[near.last].tolist())
+    spare_s = demand.lead_s + demand.slack_s
+    reaches = km <= (spare_s / s_per_km).astype(np.float32)
     servers = (reaches[examples + near.last] & demand.able[near.profile[near.last]]).sum(axis=0)
-    work_s = np.minimum(demand.duration_s, _LONGEST * demand.typical_s)
-    load = demand.chance * work_s / demand.interval_s
+    urgency = 1 / (1 + _PATIENCE * np.maximum(spare_s, 0) / demand.typical_s)
+    load = demand.chance * urgency * demand.typical_s / demand.interval_s
     shares = (demand.able * load / np.maximum(servers, 1)).astype(np.float32, order="C")
     # Not a matrix product, whose threads would cost more than they save.
     at = [np.vecdot(shares[:, None], reaches[block].astype(np.float32)) for block in blocks]
