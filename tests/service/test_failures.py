@@ -166,6 +166,10 @@ def test_while_the_ledger_cannot_be_written_nothing_is_accepted(
         assert cause in during["detail"] and cause in peer.on("coordinator")[-1]["problem"]
         assert http(port, "/health")[0] == 503
         assert peer.submit("before")["outcome"] == "accepted"
+        mosquitto.kill()
+        mosquitto.start()
+        wait_for(lambda: "regained" in process.stderr and "broker" not in http(port, "/health")[1])
+        assert peer.submit("reconnected")["reason"] == "ledger_error"
         peer.send("phones/p1/progress", {"task": "before", "event": "confirmed"})
     peer.status("before", state="confirmed")
     assert peer.submit("after")["start"] == before["end"]

@@ -23,6 +23,11 @@ def _utc(value: object) -> datetime:
         raise ValueError("is outside the calendar") from None
 
 
+def _whole(value: object) -> object:
+    """JSON has one kind of number, and some languages write 1 as 1.0."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
 def _folded(names: list[str]) -> list[str]:
     folded = sorted({name.strip().casefold() for name in names})
     if not all(0 < len(name) <= limits.CAPABILITY_CHARS for name in folded):
@@ -40,9 +45,10 @@ Speed = Annotated[
     Field(strict=True, allow_inf_nan=False, ge=limits.MIN_SPEED_KMH, le=limits.MAX_SPEED_KMH),
 ]
 Flag = Annotated[bool, Field(strict=True)]
+Option = Annotated[Flag, BeforeValidator(lambda value: False if value is None else value)]
 Note = Annotated[str, Field(strict=True, max_length=limits.NOTE_CHARS)]
 Label = Annotated[str, Field(strict=True, max_length=limits.TOKEN_CHARS)]
-Counter = Annotated[int, Field(strict=True, ge=-(2**63), le=2**63 - 1)]
+Counter = Annotated[int, Field(strict=True, ge=-(2**63), le=2**63 - 1), BeforeValidator(_whole)]
 Token = Label | Counter
 # What `_folded` demands, for the published schemas.
 _CAPABILITY_RULE = Field(json_schema_extra={"maxLength": limits.CAPABILITY_CHARS, "pattern": r"\S"})

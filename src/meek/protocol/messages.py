@@ -15,6 +15,7 @@ from meek.protocol.fields import (
     Lon,
     Name,
     Note,
+    Option,
     Seconds,
     Speed,
     Time,
@@ -212,7 +213,7 @@ class PhoneState(Message):
     """When the phone was there. Without it, late reports cannot be told from new ones."""
     available_until: Time | None = None
     """No booking ends later."""
-    confirms: Flag = False
+    confirms: Option = False
     """Whether the phone answers each booking with `confirmed` or `declined`."""
 
 

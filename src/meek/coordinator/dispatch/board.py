@@ -17,9 +17,12 @@ from meek.coordinator.dispatch.records import (
 from meek.coordinator.scheduling.model import Booking, Leg, Plan
 from meek.coordinator.scheduling.scheduler import Scheduler
 from meek.coordinator.settings import Settings
-from meek.protocol.geo import toward
+from meek.protocol.geo import toward, travel_s
 from meek.protocol.messages import Assignments
 from meek.protocol.topics import Publication, Topics
+
+# A phone's drift makes a new plan only once it shifts `leave_by` by this much.
+_LEAVE_BY_STEP_S = 1.0
 
 
 class Board:
@@ -100,6 +103,25 @@ class Board:
         phone.origin, phone.fix = fix, replace(fix)
         self.schedule.plans[phone.id].phone = phone.phone()
 
+    def follow(self, phone: PhoneRecord) -> None:
+        """Until it must leave, a phone is planned from wherever it was last seen."""
+        fix, origin = phone.fix, phone.origin
+        if (fix.lat, fix.lon) == (origin.lat, origin.lon):
+            return
+        leg = self.first_leg(phone)
+        if leg is None:
+            self.stand(phone, fix)
+        elif fix.at < leg.leave_by and all(r.started_at is None for r in self.booked(phone)):
+            drift_s = travel_s(fix.place, leg.origin, phone.max_speed_kmh)
+            if drift_s >= _LEAVE_BY_STEP_S:
+                self.stand(phone, fix)
+                self.revise(phone)
+
+    def has_set_out(self, record: TaskRecord, now: float) -> bool:
+        legs = self.schedule.plans[record.phone or ""].legs()
+        leave_by = next(leg.leave_by for leg in legs if leg.booking.task.id == record.id)
+        return record.started_at is not None or now > leave_by
+
     def save(self, phone: PhoneRecord) -> None:
         self.changes.phones[phone.id] = phone
 
@@ -124,8 +146,15 @@ class Board:
         plan.takes_work, plan.begun, plan.working_until = takes_work, 0, -math.inf
         for position, record in enumerate(self.booked(phone)):
             if record.started_at is not None:
-                plan.begun = position + 1
-                plan.working_until = max(plan.working_until, record.expected_end)
+                free_at = record.expected_end
+            elif record.end < phone.fix.at:
+                # It may or may not have been there. What it can reach by way of that place, it
+                # can reach in either case.
+                place = plan.bookings[position].task.place
+                free_at = phone.fix.at + travel_s(phone.fix.place, place, phone.max_speed_kmh)
+            else:
+                continue
+            plan.begun, plan.working_until = position + 1, max(plan.working_until, free_at)
         self.schedule.put(plan)
 
     def warn(self, event: str, **fields: str) -> None:

@@ -58,6 +58,7 @@ class Promises:
             self._review_retired(phone, now)
             return
         while True:
+            self._board.follow(phone)
             breaches = [*self._outright(phone), *self._out_of_reach(phone, now)]
             breaches += self._time_limits(phone)
             first = min(breaches, key=lambda breach: breach.due, default=None)
@@ -81,14 +82,18 @@ class Promises:
     def settle(self, now: float) -> None:
         """Move each released task, most urgent first, or fail it. None waits in between."""
         board = self._board
+        # Each phone is tried once for a task, so this ends whatever a review makes of a booking.
+        tried: dict[str, list[str]] = {}
         while self._loose:
             self._loose.sort(key=lambda r: (r.finish_by - r.duration_s, r.arrival, r.id))
             record = self._loose.pop(0)
+            without = tried.setdefault(record.id, [*record.refused_by])
             # The phone that let it down gets it again only if nobody else can take it.
-            decision = placing.decide(board, record, now, [*record.refused_by, record.phone or ""])
+            decision = placing.decide(board, record, now, [*without, record.phone or ""])
             if not decision.slot:
-                decision = placing.decide(board, record, now, record.refused_by)
+                decision = placing.decide(board, record, now, without)
             if decision.slot:
+                without.append(decision.slot.phone)
                 self.review(placing.book(board, record, decision, now, "coordinator"), now)
                 continue
             verdicts = decision.verdicts()

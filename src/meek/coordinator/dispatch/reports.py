@@ -6,13 +6,10 @@ from meek.coordinator.dispatch.promises import Breach, Promises
 from meek.coordinator.dispatch.records import NEXT_STATES, Event, Fix, PhoneRecord, TaskRecord
 from meek.coordinator.scheduling.model import Plan
 from meek.protocol.decode import BadMessage
-from meek.protocol.geo import travel_s
 from meek.protocol.messages import PhoneState, Presence, Progress
 
 # Clocks may differ by this much. A time farther ahead of ours is wrong, and orders nothing.
 _SKEW_S = 5.0
-# A phone's drift makes a new plan only once it shifts `leave_by` by this much.
-_LEAVE_BY_STEP_S = 1.0
 _REMEMBERED = 8
 
 
@@ -59,6 +56,10 @@ class Reports:
         last = phone.digests[-1] if phone.digests else None
         if at is not None and phone.dated_at is not None and at < phone.dated_at:
             return
+        retired = phone.revision and not phone.enrolled
+        # A retained copy is the broker's last word, so it came after the retirement.
+        if retired and at is not None and at < phone.heard_at - _SKEW_S and not event.retained:
+            return
         if event.digest in phone.digests and (event.retained or state.at):
             # Seen before. Said again live it means "still here", and as fresh as it was then.
             if event.digest == last and not event.retained and phone.enrolled:
@@ -86,7 +87,6 @@ class Reports:
         until = state.available_until.timestamp() if state.available_until else None
         terms = (state.capabilities, state.max_speed_kmh, until, state.confirms)
         old = (phone.capabilities, phone.max_speed_kmh, phone.available_until, phone.confirms)
-        leg = board.first_leg(phone)
         phone.capabilities, phone.max_speed_kmh, phone.available_until, phone.confirms = terms
         if not phone.enrolled:
             phone.enrolled, phone.suspect = True, False
@@ -98,16 +98,9 @@ class Reports:
             board.schedule.plans[phone.id].phone = phone.phone()
             board.revise(phone)
         board.moved_phones.add(phone.id)
-        if fix.at < phone.fix.at - _SKEW_S and not phone.fix.doubtful:
-            return  # we know of somewhere that it has been since
-        phone.fix = fix
-        if leg is None:
-            board.stand(phone, fix)
-        elif fix.at < leg.leave_by and not board.schedule.plans[phone.id].begun:
-            drift_s = travel_s(fix.place, leg.origin, phone.max_speed_kmh)
-            if drift_s >= _LEAVE_BY_STEP_S:
-                board.stand(phone, fix)
-                board.revise(phone)
+        # Otherwise we know of somewhere that it has been since.
+        if fix.at >= phone.fix.at - _SKEW_S or phone.fix.doubtful:
+            phone.fix = fix
 
     def _presence(self, phone: PhoneRecord, presence: Presence, retained: bool, now: float) -> None:
         token = presence.connection
@@ -175,7 +168,7 @@ class Reports:
             else:
                 board.remove_booking(record)
                 latest = there if at >= phone.fix.at else phone.fix
-                board.stand(phone, there if phone.plan else latest)
+                board.stand(phone, there)
                 phone.fix = latest
         board.advance(record, news.event, now, f"phone:{phone.id}", phone=phone.id, reported_at=at)
         board.revise(phone)

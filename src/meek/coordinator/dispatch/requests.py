@@ -113,8 +113,9 @@ class Requests:
         if record.finished and record.state != state:
             return _already_finished(record)
         if not record.finished:
+            was_there = state == "done" and self._board.has_set_out(record, now)
             phone = self._board.take_off_plan(record, now)
-            if state == "done":
+            if was_there:
                 self._board.stand(phone, Fix(record.lat, record.lon, now))
             self._board.advance(record, state, now, actor, phone=phone.id)
             self._promises.review(phone, now)

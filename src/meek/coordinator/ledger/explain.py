@@ -12,7 +12,7 @@ _VERDICTS = {
     "busy": "booked, with no gap that holds it",
     "off_shift": "its shift ends too soon",
     "too_far": "too far, even with an empty plan",
-    "unavailable": "offline, silent, overdue, position too old, or has let this task go",
+    "unavailable": "not offered it: unavailable, had let it go, or a supervisor passed it over",
     "lacks_capability": "lacks a capability",
 }
 

@@ -64,9 +64,9 @@ class Plan:
     bookings: list[Booking] = field(default_factory=list)
     takes_work: bool = True
     begun: int = 0
-    """Nothing may go ahead of this many bookings, since the last of them has really started."""
+    """Nothing may go ahead of this many bookings, since the last of them has started or is past."""
     working_until: float = -math.inf
-    """When that one is now expected to end."""
+    """When the phone is now expected to be free at that one's place."""
 
     def legs(self) -> Iterator[Leg]:
         origin = self.phone.place

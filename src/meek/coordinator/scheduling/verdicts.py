@@ -91,7 +91,11 @@ class Verdicts:
         needs = " and ".join(sorted(task.requires))
         kind = f"phone with {needs}" if needs else "phone"
         if task.start_by + TIME_TOLERANCE_S < self._now:
-            return "window_passed", f"it had to start {span(self._now - task.start_by)} ago"
+            ago_s = self._now - task.start_by
+            return (
+                "window_passed",
+                f"it had to start {span(ago_s) if ago_s >= 1 else 'a moment'} ago",
+            )
         if not len(self.codes):
             return "no_phones", "no phone is enrolled"
         if not self._offered.any():

@@ -100,7 +100,9 @@ class Coordinator:
     @property
     def _takes_requests(self) -> bool:
         link = self.wire.link
-        return self._hearing and link.published - link.confirmed < 2 * IN_FLIGHT
+        # Without a ledger there are only refusals to give, and those need no news of phones.
+        informed = link.connected if self.problem else self._hearing
+        return informed and link.published - link.confirmed < 2 * IN_FLIGHT
 
     @property
     def _reports_wait(self) -> bool:

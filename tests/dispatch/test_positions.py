@@ -1,0 +1,111 @@
+"""The slot search and the review of a plan must agree on where a phone is."""
+
+import os
+import random
+
+import pytest
+
+from meek.coordinator.dispatch.promises import Breach, Promises
+from tests.dispatch.desk import START, Desk, at, elapsed
+
+SEEDS = int(os.environ.get("PROMISE_SEEDS", "100"))
+
+pytestmark = pytest.mark.timeout(60 + SEEDS / 10)
+
+
+@pytest.fixture
+def lone():
+    desk = Desk()
+    desk.state("p")
+    return desk
+
+
+def test_after_a_late_done_a_phone_is_planned_from_where_it_has_been_since(lone):
+    lone.submit("a")
+    lone.submit("b", not_before=at(7200))
+    lone.progress("p", "started", "a")
+    lone.wait_until(1000)
+    lone.state("p", lat=47.66, at=at(1000))
+    lone.progress("p", "done", "a", at=at(660))
+    assert lone.submit("c", start_within_s=900)["distance_km"] == pytest.approx(5.56, abs=0.01)
+    assert lone.standing("c") == ("assigned", "p", None)
+
+
+def test_a_phone_seen_elsewhere_after_an_unreported_booking_is_given_time_to_return(lone):
+    lone.submit("a", duration_s=0)
+    lone.wait_until(100)
+    lone.state("p", lat=47.66)
+    assert elapsed(lone.submit("c")["start"]) == pytest.approx(100 + 667.2, abs=0.1)
+    assert lone.standing("c") == ("assigned", "p", None)
+
+
+def test_moving_a_task_ends_even_if_every_new_booking_is_found_wanting(desk, monkeypatch):
+    def never(self, phone, now):
+        return [Breach(record, "unreachable", "is late") for record in self._board.booked(phone)]
+
+    monkeypatch.setattr(Promises, "_out_of_reach", never)
+    desk.submit()
+    assert desk.status()["state"] == "failed"
+
+
+def test_completing_a_task_moves_its_phone_only_if_it_had_set_out(lone):
+    lone.submit("soon", start_within_s=300)
+    lone.submit("tomorrow", lat=48.0, not_before=at(86_400))
+    lone.ask("complete", {"id": "tomorrow"}, "chief")
+    assert lone.standing("soon") == ("assigned", "p", None)
+
+    lone.ask("cancel", {"id": "soon"})
+    lone.submit("north", lat=47.62)
+    lone.wait_until(100)
+    lone.ask("complete", {"id": "north"}, "chief")
+    assert lone.quote(lat=47.62)["distance_km"] == 0
+
+
+def test_a_state_from_before_a_retirement_does_not_undo_it(lone):
+    lone.wait_until(20)
+    lone.send("phones/p/state", b"")
+    lone.state("p", at=at(10))
+    assert lone.quote()["reason"] == "no_phones"
+    lone.state("p", at=at(19))  # within the skew of two clocks
+    assert lone.quote()["phone"] == "p"
+
+
+def test_other_languages_spellings_of_a_whole_number_and_of_no_flag_are_read(lone):
+    lone.state("p", capabilities=["fire"], confirms=None)
+    lone.submit(requires=["fire"])
+    lone.progress("p", "started", booking=1.0)
+    assert lone.standing() == ("started", "p", None)
+
+
+def strike(desk, rng, step):
+    """Legal messages that no sensible phone would send in this order."""
+    phone, roll, now = f"p{rng.randrange(2)}", rng.random(), desk.now - START
+    place = {"lat": 47.61 + rng.choice([0, 0, 0.001, 0.02, 0.05])}
+    dated = rng.choice([{}, {"at": at(now - rng.choice([0, 30, 900, -900]))}])
+    record = rng.choice([*desk.dispatcher.board.tasks.values()] or [None])
+    if roll < 0.3:
+        desk.state(phone, **place, **dated, max_speed_kmh=rng.choice([30, 30, 30, 10, 90]))
+    elif roll < 0.65 or not record:
+        opens = at(now + rng.choice([0, 0, 600, 7200]))
+        desk.submit(f"t{step}", **place, duration_s=rng.choice([0, 60, 900]), not_before=opens)
+    elif roll < 0.75:
+        desk.ask(rng.choice(["cancel", "move", "complete"]), {"id": record.id}, "chief")
+    else:
+        desk.progress(record.phone, rng.choice(["started", "done", "declined"]), record.id, **dated)
+
+
+@pytest.mark.parametrize("turnout_s", [0, 60])
+def test_no_booking_is_out_of_reach_the_moment_it_is_made(turnout_s, monkeypatch):
+    def release(self, breach, now, release=Promises.release):
+        fresh = breach.record.booked_at == now and breach.reason != "declined"
+        assert not fresh, f"seed {seed}, step {step}: {breach.record.id} {breach.detail}"
+        release(self, breach, now)
+
+    monkeypatch.setattr(Promises, "release", release)
+    for seed in range(SEEDS):
+        desk, rng = Desk(turnout_s=turnout_s), random.Random(seed)
+
+        for step in range(60):
+            desk.wait_until(desk.now - START + rng.choice([0.1, 5, 70, 200]))
+            desk.now += 0.01
+            strike(desk, rng, step)
