@@ -139,7 +139,8 @@ def _latest_starts(near: Neighbourhood, futures: Futures, split: Ints, start: Fl
     demand, gaps = futures.demand, near.gaps
     target = np.hstack([gaps.target, demand.places[:, :1].repeat(len(split), axis=1)])
     pace = np.append(gaps.onward_s_per_km, gaps.s_per_km[split])
-    onward_s = distances_km(target[:, :, None], demand.places) * pace[:, None]
+    onward_s, inner = np.zeros((len(pace), len(demand.chance))), pace.nonzero()[0]
+    onward_s[inner] = distances_km(target[:, inner, None], demand.places) * pace[inner, None]
     by_gap = np.append(gaps.due_at, start)[:, None] - onward_s - demand.duration_s
     by_gap[~demand.able[np.append(near.profile, near.profile[split])]] = -np.inf
     by_window = np.where(futures.comes, futures.opens + demand.slack_s[futures.example], -np.inf)

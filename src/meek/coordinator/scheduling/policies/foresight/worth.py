@@ -24,7 +24,7 @@ TRAVEL_COST = 2.0
 WAIT_COST = 0.04
 # A call that can wait is seldom lost to one busy phone. This discounts it by its time to spare.
 _PATIENCE = 0.4
-# Places measured at once. Larger temporaries are fetched afresh from the system, at twice the cost.
+# Places measured at once. Small temporaries stay in the processor's cache.
 _BLOCK = 48
 
 
