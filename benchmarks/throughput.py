@@ -157,15 +157,13 @@ def burst() -> Row:
 
 
 def positions() -> Row:
-    runs = {False: [], True: []}
-    for reporting in [False, True] * ROUNDS:
-        with (
-            stage.broker() as broker,
-            region(broker, "greedy", 5_000),
-            beside(broker, "report_positions") if reporting else contextlib.nullcontext(),
-        ):
-            runs[reporting].append(load(broker.port, 5_000, WINDOW))
-    quiet, loud = (middle(loads).per_s for loads in runs.values())
+    """The order of the runs cancels the slowing that comes as plans fill."""
+    seconds = {False: 0.0, True: 0.0}
+    with stage.broker() as broker, region(broker, "greedy", 5_000):
+        for seed, reporting in enumerate([False, True, True, False, True, False, False, True], 10):
+            with beside(broker, "report_positions") if reporting else contextlib.nullcontext():
+                seconds[reporting] += 1 / load(broker.port, 2_000, WINDOW, seed).per_s
+    quiet, loud = (4 / each for each in seconds.values())
     return Row(
         "Greedy, pipelined, with 5,000 phones reporting every 10 s",
         f"{loud:,.0f} a second against {quiet:,.0f} without, {1 - loud / quiet:.0%} slower",

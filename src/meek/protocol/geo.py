@@ -69,6 +69,21 @@ def distances_km(a: Floats, b: Floats | Vector) -> Floats:
     return result
 
 
+def rough_distances_km(a: Floats, b: Floats) -> Floats:
+    """From each of `a` (rows) to each of `b` (columns), quickly, and right to half a metre."""
+    # Not a matrix product, whose threads would cost more than they save.
+    km: Floats = np.einsum("ia,ib->ab", a, b)
+    np.clip(km, -1.0, 1.0, out=km)
+    np.arccos(km, out=km)
+    km *= EARTH_RADIUS_KM
+    return km
+
+
+def closeness_at(km: Floats) -> Floats:
+    """The dot product of two places this far apart. It ranks places as distance does, reversed."""
+    return np.where(km < math.pi * EARTH_RADIUS_KM, np.cos(km / EARTH_RADIUS_KM), -1.5)
+
+
 def toward(a: Place, b: Place, km: float) -> Place:
     """Where one stands after `km` on the way from `a` to `b`, stopping at `b`."""
     if km <= 0:

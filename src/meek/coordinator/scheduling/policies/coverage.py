@@ -1,8 +1,9 @@
 """For every lattice point, the two gaps from which Greedy would serve it most cheaply.
 
-Distances are first taken to the centres of tiles. A gap is dropped from a tile when it can reach
-none of it, or when two others can surely take all of it and are surely nearer. The triangle
-inequality makes both exact, and only what remains is measured point by point.
+Gaps are first measured against the centres of tiles. By the triangle inequality each is then *sure*
+to serve all of a tile, *doubtful*, or of no use there: it can reach none of the tile, or two sure
+gaps are nearer to all of it. Sure gaps need only be ranked, which a matrix product does. A doubtful
+one is put to the slot search's own rule, at those points where it would come first or second.
 """
 
 from dataclasses import dataclass
@@ -10,8 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from meek.coordinator.scheduling.gaps import Bools, Gaps, Ints, fits
+from meek.coordinator.scheduling.model import TIME_TOLERANCE_S
 from meek.coordinator.scheduling.policies.forecast import Forecast
-from meek.protocol.geo import Floats, distances_km
+from meek.coordinator.scheduling.policies.lattice import MARGIN_KM
+from meek.protocol.geo import Floats, closeness_at, distances_km, rough_distances_km
+
+# Less close than the far side of the globe.
+_NOWHERE = -2.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,44 +41,99 @@ def serves(
 
 class Coverage:
     def __init__(self, gaps: Gaps, ready_at: float, task: Forecast) -> None:
+        """Every gap must serve a task that lies at no distance from either of its ends."""
         self._gaps, self._ready_at, self._task = gaps, ready_at, task
         lattice = task.lattice
-        centres, radius = lattice.centres[:, :, None], lattice.radius_km[:, None]
-        move, onward = distances_km(gaps.origin, centres), distances_km(gaps.target, centres)
-        # Both are shaped (tiles, gaps).
-        near, far = np.maximum(move - radius, 0), move + radius
-        some = serves(gaps, near, np.maximum(onward - radius, 0), ready_at, task)
-        self._at_least_km = np.where(some, near, np.nan)
-        self._at_most_km = np.where(serves(gaps, far, onward + radius, ready_at, task), far, np.inf)
+        self._points = lattice.points.reshape(3, -1)
+        # A fourth coordinate lets one more gap, which is close to nothing, fill up short lists.
+        self._tiles = np.stack([*lattice.points, np.ones(lattice.counted.shape)], axis=-1)
+        self._origins = np.zeros((gaps.data.shape[1] + 1, 4))
+        self._origins[:-1, :3], self._origins[-1, 3] = gaps.origin.T, _NOWHERE
+
+        # These are shaped (gaps, tiles).
+        move = rough_distances_km(gaps.origin, lattice.centres)
+        reach_km, spare_km = self._leeway(move)
+        self._sure_km = np.where(spare_km >= lattice.radius_km, move, np.inf)
+        self._doubtful_km = np.where(np.abs(spare_km) < lattice.radius_km, move, np.inf)
+        self._least_closeness = closeness_at(reach_km + MARGIN_KM)
 
     def among(self, members: Ints) -> Cover:
         """The cover that these gaps give."""
         lattice = self._task.lattice
-        best, second = np.full((2, *lattice.counted.shape), np.inf)
-        owner = np.full(lattice.counted.shape, -1)
-        tile, gap = self._contenders(members)
-        if len(tile):
-            km = self._moves(tile, gap)
-            firsts = np.flatnonzero(np.diff(tile, prepend=-1))
-            tiles = tile[firsts]
-            best[tiles] = np.minimum.reduceat(km, firsts)
-            pair = np.where(km == best[tile], np.arange(len(km))[:, None], -1)
-            winner = np.maximum.reduceat(pair, firsts)
-            owner[tiles] = gap[winner]
-            km[winner, np.arange(km.shape[1])] = np.inf
-            second[tiles] = np.minimum.reduceat(km, firsts)
-            owner[np.isinf(best)] = -1
-        return Cover(best[lattice.counted], second[lattice.counted], owner[lattice.counted])
+        sure_km = self._sure_km.take(members, axis=0)
+        within_km = np.minimum(_second_least(sure_km) + 2 * lattice.radius_km, 1e9)
+        tile, member = np.divmod(np.flatnonzero((sure_km <= within_km).T), max(1, len(members)))
+        (best_gap, second_gap), to_beat = self._rank(tile, members[member])
+        best, second = self._km(best_gap), self._km(second_gap)
 
-    def _contenders(self, members: Ints) -> tuple[Ints, Ints]:
-        bound = np.full((len(self._at_most_km), 1), np.inf)
-        if len(members) > 2:
-            bound = np.partition(self._at_most_km[:, members], 1, axis=1)[:, 1:2]
-        tile, member = np.nonzero(self._at_least_km[:, members] <= bound)
-        return tile, members[member]
+        doubtful = self._doubtful_km.take(members, axis=0) <= within_km
+        member, tile = np.divmod(np.flatnonzero(doubtful), len(within_km))
+        point, gap, km = self._try(tile, members[member], to_beat)
+        first = best.copy()
+        np.minimum.at(first, point, km)
+        wins = km < best[point]
+        np.minimum.at(second, point[wins], best[point[wins]])
+        wins &= km == first[point]
+        best_gap[point[wins]] = gap[wins]
+        np.minimum.at(second, point, np.where(gap == best_gap[point], np.inf, km))
+        counted = lattice.counted.ravel()
+        return Cover(first[counted], second[counted], best_gap[counted])
 
-    def _moves(self, tile: Ints, gap: Ints) -> Floats:
-        points = self._task.lattice.points.take(tile, axis=1)
-        gaps = self._gaps.take(gap).across()
-        move, onward = distances_km(gaps.origin, points), distances_km(gaps.target, points)
-        return np.where(serves(gaps, move, onward, self._ready_at, self._task), move, np.inf)
+    def _leeway(self, move_km: Floats) -> tuple[Floats, Floats]:
+        """`serves` as distances: the longest move from each gap, and how far the task could shift
+        from each tile's centre and still be served (negative if it is not served there)."""
+        gaps, task = self._gaps, self._task
+        leaves_at = np.maximum(gaps.free_at, self._ready_at)
+        work_s = task.duration_s - TIME_TOLERANCE_S
+        reach_km = (np.minimum(gaps.due_at, task.finish_by) - leaves_at - work_s) / gaps.s_per_km
+        spare_km = reach_km[:, None] - move_km
+
+        inner = gaps.onward_s_per_km.nonzero()[0]
+        tied = gaps.take(inner).across()
+        onward_km = rough_distances_km(tied.target[..., 0], task.lattice.centres)
+        after_km = (tied.due_at - task.not_before - work_s) / tied.s_per_km - onward_km
+        both_km = (tied.due_at - leaves_at[inner, None] - work_s) / tied.s_per_km - onward_km
+        both_km -= move_km[inner]
+        both_km /= 2
+        np.minimum(after_km, both_km, out=after_km)
+        spare_km[inner] = np.minimum(after_km, spare_km[inner], out=after_km)
+        return reach_km, spare_km
+
+    def _rank(self, tile: Ints, gap: Ints) -> tuple[tuple[Ints, Ints], Floats]:
+        """For each point the nearest two of its tile's gaps, or -1; and the second's closeness."""
+        counts = np.bincount(tile, minlength=len(self._tiles))
+        lists = np.full((len(counts), counts.max() + 2), -1)
+        lists[tile, np.arange(len(tile)) - (counts.cumsum() - counts)[tile]] = gap
+        closeness = self._tiles @ self._origins.take(lists, axis=0).swapaxes(1, 2)
+        width = lists.shape[1]
+        rows = np.arange(0, closeness.size, width).reshape(closeness.shape[:2])
+        starts = np.arange(0, lists.size, width)[:, None]
+        best = closeness.argmax(axis=2)
+        closeness.put(rows + best, -np.inf)
+        second = closeness.argmax(axis=2)
+        nearest = lists.take(starts + best).ravel(), lists.take(starts + second).ravel()
+        return nearest, closeness.take(rows + second)
+
+    def _km(self, gap: Ints) -> Floats:
+        """From each point to its gap."""
+        km = distances_km(self._origins.take(gap, axis=0).T, self._points)
+        km[gap < 0] = np.inf
+        return km
+
+    def _try(self, tile: Ints, gap: Ints, to_beat: Floats) -> tuple[Ints, Ints, Floats]:
+        """Each point, gap and move where a doubtful gap serves and is not beaten by two others."""
+        closeness = (self._tiles.take(tile, axis=0) @ self._origins[gap, :, None])[..., 0]
+        needed = np.maximum(to_beat.take(tile, axis=0), self._least_closeness[gap, None])
+        pair, offset = np.divmod(np.flatnonzero(closeness >= needed), to_beat.shape[1])
+        point, gap = tile[pair] * to_beat.shape[1] + offset, gap[pair]
+        gaps, places = self._gaps.take(gap), self._points.take(point, axis=1)
+        move, onward = distances_km(gaps.origin, places), distances_km(gaps.target, places)
+        served = serves(gaps, move, onward, self._ready_at, self._task)
+        return point[served], gap[served], move[served]
+
+
+def _second_least(km: Floats) -> Floats:
+    """Down each column; or more, where the least is tied."""
+    least = km.min(axis=0, initial=np.inf)
+    second: Floats = np.where(km > least, km, np.inf).min(axis=0, initial=np.inf)
+    return second

@@ -3,13 +3,14 @@
 from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
-from statistics import median, median_low
+from itertools import chain
+from statistics import median_low
 
 import numpy as np
 
 from meek.coordinator.scheduling.choice import Choice
 from meek.coordinator.scheduling.gaps import Bools
-from meek.coordinator.scheduling.policies.lattice import Area, Lattice, lattice_over
+from meek.coordinator.scheduling.policies.lattice import Area, Lattice, lattice_over, medians
 
 RECENT_TASKS = 200
 # An unset τ is lowered until no more kinds of requirement set than this need scoring.
@@ -53,20 +54,19 @@ def forecast(settings: MeekSettings, choice: Choice) -> Forecast:
     recent = [choice.task, *choice.history.latest(RECENT_TASKS - 1)]
     heads = schedule.takes_work & (schedule.position == 0)
 
-    area = settings.area
-    if area is None:
-        seen = np.array([task.place.xyz for task in recent]).T
-        area = Area.around(np.hstack([seen, schedule.gaps.origin[:, heads]]))
+    rows = [(*t.place.xyz, t.arrival, t.not_before, t.finish_by, t.duration_s) for t in recent]
+    seen = np.fromiter(chain.from_iterable(rows), np.float64).reshape(len(rows), -1).T
+    area = settings.area or Area.around(
+        np.hstack([seen[:3], schedule.gaps.origin.compress(heads, axis=1)])
+    )
 
-    lead_s, window_s, epsilon = settings.lead_s, settings.window_s, settings.epsilon
-    windows = [max(0.0, t.finish_by - max(t.not_before, t.arrival)) for t in recent]
-    if lead_s is None:
-        lead_s = median(max(0.0, task.not_before - task.arrival) for task in recent)
-    if window_s is None:
-        window_s = median(windows)
-    if epsilon is None:
-        shares = zip(recent, windows, strict=True)
-        epsilon = median(task.duration_s / w if w > task.duration_s else 1.0 for task, w in shares)
+    arrival, not_before, finish_by, duration_s = seen[3:]
+    opened = np.maximum(not_before, arrival)
+    windows = np.maximum(0.0, finish_by - opened)
+    shares = np.divide(duration_s, windows, out=np.ones(len(rows)), where=windows > duration_s)
+    usual = medians(np.array([opened - arrival, windows, shares])).tolist()
+    given = (settings.lead_s, settings.window_s, settings.epsilon)
+    lead_s, window_s, epsilon = (u if g is None else g for g, u in zip(given, usual, strict=True))
 
     present = set(schedule.profile[heads].tolist())
     profiles = tuple(p if i in present else frozenset() for i, p in enumerate(schedule.profiles))

@@ -12,6 +12,8 @@ from meek.protocol.geo import KM_PER_DEGREE, Floats, Place, degrees, distances_k
 
 TILE_SIDE = 4
 MAX_POINTS = 1_000_000
+# Added to every bound, so that rounding never prunes a winner.
+MARGIN_KM = 1e-3
 _MIN_SIDE_KM = 1.0
 # A place this many median distances from the middle is taken for a mistake.
 _OUTLIER = 10.0
@@ -29,10 +31,10 @@ class Area:
     @classmethod
     def around(cls, xyz: Floats) -> "Area":
         """The box around some places, less any that lie far from the rest."""
-        x, y, z = np.median(xyz, axis=1)
+        x, y, z = medians(xyz)
         middle = Place(*map(float, degrees(np.array([x, y, z]))))
         km = distances_km(xyz, middle.xyz)
-        lat, lon = degrees(xyz[:, km <= _OUTLIER * max(float(np.median(km)), 5 * _MIN_SIDE_KM)])
+        lat, lon = degrees(xyz[:, km <= _OUTLIER * max(float(medians(km)), 5 * _MIN_SIDE_KM)])
         lon = (lon - middle.lon + 180) % 360 - 180 + middle.lon
         least = _MIN_SIDE_KM / KM_PER_DEGREE
         south, north = _widened(float(lat.min()), float(lat.max()), least)
@@ -41,6 +43,13 @@ class Area:
 
 
 GLOBE = Area(-90.0, -180.0, 90.0, 180.0)
+
+
+def medians(values: Floats) -> Floats:
+    """Along the last axis. On arrays this small, `np.median` takes several times as long."""
+    ordered, count = np.sort(values), values.shape[-1]
+    middle: Floats = (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
+    return middle
 
 
 def _widened(low: float, high: float, least: float) -> tuple[float, float]:
@@ -81,8 +90,7 @@ def lattice_over(area: Area, points: int, step_deg: float | None = None) -> Latt
     xyz = vectors(*grid).reshape(3, *shape)
     counted = (real_lat[:, None, :, None] & real_lon[None, :, None, :]).reshape(shape)
     centres = vectors(*(axis.reshape(shape).mean(axis=1) for axis in grid))
-    # A metre more than the farthest point, so that rounding never prunes a winner.
-    radius_km = distances_km(xyz, centres[:, :, None]).max(axis=1) + 1e-3
+    radius_km = distances_km(xyz, centres[:, :, None]).max(axis=1) + MARGIN_KM
     # Corner to corner, unless the area wraps so far round that some point is farther.
     corner = Place(area.south, area.west).xyz
     far = np.column_stack([xyz.reshape(3, -1), Place(area.north, area.east).xyz])
