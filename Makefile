@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PIP_FLAGS := --quiet --disable-pip-version-check --no-compile
 
 .PHONY: demo test lint bench contract clean
 
@@ -7,7 +8,7 @@ demo: .venv/installed
 	$(BIN)/meek demo
 
 test: .venv/installed-test
-	$(BIN)/pytest --numprocesses 3 $(PYTEST_FLAGS)
+	$(BIN)/pytest --numprocesses 4 --dist worksteal $(PYTEST_FLAGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -29,9 +30,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	$(BIN)/python -m pip install $(PIP_FLAGS) --editable .
 	touch $@
 
 .venv/installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	$(BIN)/python -m pip install $(PIP_FLAGS) --editable '.[$*]'
 	touch $@ .venv/installed

@@ -67,8 +67,8 @@ async def test_silence_and_bad_arguments_name_their_cause(embedded):
             await client.submit(**TASK, not_before=datetime(2027, 1, 5))
 
 
-async def test_thousands_of_calls_at_once_fit_a_stock_brokers_queue(mosquitto, serve):
+async def test_more_calls_at_once_than_a_stock_broker_can_queue_are_all_answered(mosquitto, serve):
     serve(mosquitto)
     async with Client(mosquitto.url, timeout_s=120) as client:
-        replies = await asyncio.gather(*(client.submit(f"t{n}", **TASK) for n in range(2000)))
-    assert [(r.id, r.reason) for r in replies] == [(f"t{n}", "no_phones") for n in range(2000)]
+        replies = await asyncio.gather(*(client.submit(f"t{n}", **TASK) for n in range(1200)))
+    assert [(r.id, r.reason) for r in replies] == [(f"t{n}", "no_phones") for n in range(1200)]

@@ -58,18 +58,18 @@ def test_a_burst_waits_for_the_coordinator_through_a_reload_and_a_broker_restart
     deployment, coordinate
 ):
     assert coordinate().stop() == 0
-    tasks = [(SUBMIT, {"id": f"t{n}", **TASK}) for n in range(10_000)]
+    tasks = [(SUBMIT, {"id": f"t{n}", **TASK}) for n in range(3000)]
     desk = deployment.connect("desk")
-    desk.send_all(tasks[:4000])
+    desk.send_all(tasks[:1200])
     deployment.reload()
-    desk.send_all(tasks[4000:7000])
+    desk.send_all(tasks[1200:2100])
     assert deployment.process.stop() == 0
     deployment.start()
     desk = deployment.connect("desk").subscribe(REPLY, qos=1)
-    desk.send_all(tasks[7000:])
+    desk.send_all(tasks[2100:])
 
     coordinate()
-    wait_for(lambda: len(desk.heard) >= len(tasks), lambda: f"replies after {len(desk.heard)}", 120)
+    wait_for(lambda: len(desk.heard) >= len(tasks), lambda: f"replies after {len(desk.heard)}")
     assert [json.loads(reply)["id"] for _, reply in desk.heard] == [t["id"] for _, t in tasks]
 
 

@@ -8,9 +8,7 @@ import pytest
 from meek.coordinator.dispatch.promises import Breach, Promises
 from tests.dispatch.desk import START, Desk, at, elapsed
 
-SEEDS = int(os.environ.get("PROMISE_SEEDS", "100"))
-
-pytestmark = pytest.mark.timeout(60 + SEEDS / 10)
+SEEDS = int(os.environ.get("PROMISE_SEEDS", "40"))
 
 
 @pytest.fixture

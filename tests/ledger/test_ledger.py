@@ -2,6 +2,7 @@ import contextlib
 import json
 import shutil
 import sqlite3
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -20,11 +21,12 @@ from meek.lab.audit.ledger import audit_ledger
 from meek.protocol.topics import Route, Topics
 
 NOW = 1_799_139_700.0
+FRESH = Meta("default", 1, False, NOW, NOW)
 TASK = {"lat": 47.62, "lon": -122.33, "duration_s": 600, "start_within_s": 3600}
 
 
 def opened(path, **options):
-    return open_ledger(path, Meta("default", 1, False, NOW, NOW), **options)
+    return open_ledger(path, replace(FRESH, epoch=schema.new_epoch()), **options)
 
 
 def query(path, statement):
@@ -119,3 +121,47 @@ async def test_a_ledger_that_was_emptied_is_not_taken_for_a_new_one(tmp_path):
         async with opened(path):
             pass
     assert path.read_bytes() == b""
+
+
+def truncate(db):
+    db.write_bytes(db.read_bytes()[:10_000])
+
+
+def scribble(db):
+    data = db.read_bytes()
+    db.write_bytes(data[:8192] + b"\x55" * 4096 + data[12288:])
+
+
+def execute(*statements):
+    def change(db):
+        with contextlib.closing(sqlite3.connect(db, isolation_level=None)) as connection:
+            for statement in statements:
+                connection.execute(statement)
+
+    return change
+
+
+@pytest.mark.parametrize(
+    ("spoil", "wanted", "words"),
+    [
+        (truncate, {}, "is damaged"),
+        (scribble, {}, "is damaged"),
+        (execute("UPDATE tasks SET record = '{}'"), {}, "is damaged"),
+        (execute("DELETE FROM phones"), {}, "is damaged"),
+        (execute("PRAGMA user_version = 99"), {}, "newer release"),
+        (execute("PRAGMA application_id = 0"), {}, "not a Meek ledger"),
+        (execute(), {"scale": 2}, "time scale 1, not 2"),
+        (execute(), {"region": "other"}, "belongs to region default"),
+    ],
+)
+async def test_a_ledger_that_cannot_be_trusted_is_refused_and_left_untouched(
+    tmp_path, spoil, wanted, words
+):
+    async with opened(path := released(1, tmp_path)):
+        pass
+    spoil(path)
+    before = path.read_bytes()
+    with pytest.raises(LedgerError, match=words):
+        async with open_ledger(path, replace(FRESH, **wanted)):
+            pass
+    assert path.read_bytes() == before

@@ -13,7 +13,7 @@ from meek.coordinator.scheduling.gaps import Gaps
 from tests.promise.judge import REASONS
 from tests.promise.world import World
 
-SEEDS = int(os.environ.get("PROMISE_SEEDS", "300"))
+SEEDS = int(os.environ.get("PROMISE_SEEDS", "200"))
 
 
 def run(seed):

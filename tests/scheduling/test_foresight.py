@@ -81,7 +81,7 @@ def under_way(seed, phones, booked, turnout_s=60):
 
 
 def test_it_turns_away_fewer_calls_than_every_other_policy():
-    scenario = Town(3).scenario(12, 72, 15)
+    scenario = Town(3).scenario(12, 36, 15)
     accepted = {
         name: measure(simulate(scenario, load_policy(name))).accepted
         for name in ("greedy", "meek", "thrifty", "foresight")

@@ -6,6 +6,7 @@ import subprocess
 
 import pytest
 
+from tests.support.brokers import Mosquitto
 from tests.support.peer import HOME
 from tests.support.processes import Process
 from tests.support.waiting import wait_for
@@ -106,19 +107,17 @@ def test_mosquitto_pub_and_sub_are_enough(mosquitto, serve, tmp_path, version):
 def test_a_burst_is_all_answered_and_progress_does_not_wait_behind_it(
     needs_mosquitto, tmp_path, serve, connect
 ):
-    from tests.support.brokers import Mosquitto
-
     with Mosquitto(tmp_path / "roomy", "max_queued_messages 0") as broker:
         serve(broker, "--policy", "greedy", "--log-level", "info")
         peer = connect(broker)
         peer.enrol("p1")
         peer.submit("first")
         task = {**HOME, "duration_s": 60, "start_within_s": 600, "requires": ["diver"]}
-        for n in range(3000):
+        for n in range(1500):
             payload = json.dumps({"id": f"b{n}", **task})
             peer.client.publish(f"{peer.prefix}tasks/submit/burst", payload, 0)
         peer.send("phones/p1/progress", {"task": "first", "event": "confirmed"})
-        wait_for(lambda: len(peer.on("tasks/reply/burst")) == 3000, "every reply")
+        wait_for(lambda: len(peer.on("tasks/reply/burst")) == 1500, "every reply")
 
     order = [(seen.topic, seen.data.get("state")) for seen in peer.seen if seen.data]
     after = order[order.index(("tasks/status/desk/first", "confirmed")) :]

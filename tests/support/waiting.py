@@ -1,7 +1,8 @@
 import asyncio
 import time
 
-PATIENCE_S = 30
+# Only a failing test waits this long. It must outlast a machine that is very busy.
+PATIENCE_S = 120
 
 
 def wait_for(condition, what="the condition", timeout_s=PATIENCE_S):

@@ -41,6 +41,8 @@ def cli() -> None:
 
 
 def main() -> None:
+    # No array here is large enough for threads, which would spin beside every process.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         sys.exit(cli.main(prog_name="meek", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:

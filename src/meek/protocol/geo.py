@@ -81,7 +81,8 @@ def rough_distances_km(a: Floats, b: Floats) -> Floats:
 
 def closeness_at(km: Floats) -> Floats:
     """The dot product of two places this far apart. It ranks places as distance does, reversed."""
-    return np.where(km < math.pi * EARTH_RADIUS_KM, np.cos(km / EARTH_RADIUS_KM), -1.5)
+    angle = np.clip(km / EARTH_RADIUS_KM, 0.0, math.pi)
+    return np.where(angle < math.pi, np.cos(angle), -1.5)
 
 
 def toward(a: Place, b: Place, km: float) -> Place:

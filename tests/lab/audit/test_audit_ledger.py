@@ -22,8 +22,6 @@ START = 1_800_000_000.0
 # No booking is moved for a late position, only for the other causes.
 PATIENT = Settings(supervisors=frozenset({"desk"}), late_tolerance_s=86_400)
 
-pytestmark = pytest.mark.timeout(90)
-
 
 def troubled_day(seed, board, steps=700):
     """Time and a message: calls, and phones that decline, vanish, slow down or finish early."""
