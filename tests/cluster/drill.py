@@ -52,6 +52,8 @@ class Result:
     pause_s: float = 0.0
     """The longest that any task waited for its answer."""
     faults: list[str] = field(default_factory=list)
+    stale: list[str] = field(default_factory=list)
+    """Retained statuses of which a surviving node kept an older copy."""
 
 
 class Region:
@@ -141,7 +143,8 @@ class Region:
     def judge(self, witnesses, survivors, result):
         faults = self._settle("the ledger", self._ledger, PATIENCE_S)
         for node in survivors:
-            faults += self._settle(f"{node.name}'s statuses", lambda n=node: self._stored(n), 30)
+            where = f"{node.name}'s statuses of {self.name}"
+            result.stale += self._settle(where, lambda n=node: self._stored(n), 30)
         heard = defaultdict(list)
         for seen in itertools.chain(*(witness.seen for witness in witnesses)):
             if seen.topic.startswith("tasks/reply/"):
@@ -222,7 +225,7 @@ def main(victims, runs):
             result = drill(victim, folder)
         except Exception as error:
             result = Result(faults=[f"the run broke off: {error!r}"])
-        kept = {"logs": str(folder)} if result.faults else {}
+        kept = {"logs": str(folder)} if result.faults or result.stale else {}
         click.echo(json.dumps({"victim": victim, **kept, **asdict(result)}))
         failed |= bool(kept)
         if not kept:

@@ -63,8 +63,7 @@ class Coverage:
         sure_km = self._sure_km.take(members, axis=0)
         within_km = np.minimum(_second_least(sure_km) + 2 * lattice.radius_km, 1e9)
         tile, member = np.divmod(np.flatnonzero((sure_km <= within_km).T), max(1, len(members)))
-        (best_gap, second_gap), to_beat = self._rank(tile, members[member])
-        best, second = self._km(best_gap), self._km(second_gap)
+        best_gap, (best, second), to_beat = self._rank(tile, members[member])
 
         doubtful = self._doubtful_km.take(members, axis=0) <= within_km
         member, tile = np.divmod(np.flatnonzero(doubtful), len(within_km))
@@ -99,26 +98,31 @@ class Coverage:
         spare_km[inner] = np.minimum(after_km, spare_km[inner], out=after_km)
         return reach_km, spare_km
 
-    def _rank(self, tile: Ints, gap: Ints) -> tuple[tuple[Ints, Ints], Floats]:
-        """For each point the nearest two of its tile's gaps, or -1; and the second's closeness."""
-        counts = np.bincount(tile, minlength=len(self._tiles))
-        lists = np.full((len(counts), counts.max() + 2), -1)
+    def _rank(self, tile: Ints, gap: Ints) -> tuple[Ints, Floats, Floats]:
+        """For each point: the nearest of its tile's gaps, or -1; the moves from the nearest two;
+        and the closeness of the second."""
+        shape = self._task.lattice.counted.shape
+        best_gap, to_beat = np.full(shape, -1), np.full(shape, _NOWHERE)
+        km = np.full((2, *shape), np.inf)
+        counts = np.bincount(tile, minlength=shape[0])
+        used = counts.nonzero()[0]
+        lists = np.full((shape[0], counts.max() + 2), -1)
         lists[tile, np.arange(len(tile)) - (counts.cumsum() - counts)[tile]] = gap
-        closeness = self._tiles @ self._origins.take(lists, axis=0).swapaxes(1, 2)
-        width = lists.shape[1]
-        rows = np.arange(0, closeness.size, width).reshape(closeness.shape[:2])
-        starts = np.arange(0, lists.size, width)[:, None]
-        best = closeness.argmax(axis=2)
-        closeness.put(rows + best, -np.inf)
-        second = closeness.argmax(axis=2)
-        nearest = lists.take(starts + best).ravel(), lists.take(starts + second).ravel()
-        return nearest, closeness.take(rows + second)
+        lists, points = lists.take(used, axis=0), self._tiles.take(used, axis=0)
 
-    def _km(self, gap: Ints) -> Floats:
-        """From each point to its gap."""
-        km = distances_km(self._origins.take(gap, axis=0).T, self._points)
-        km[gap < 0] = np.inf
-        return km
+        closeness = points @ self._origins.take(lists, axis=0).swapaxes(1, 2)
+        rows = np.arange(0, closeness.size, lists.shape[1]).reshape(-1, shape[1])
+        starts = np.arange(0, lists.size, lists.shape[1])[:, None]
+        first = closeness.argmax(axis=2)
+        closeness.put(rows + first, -np.inf)
+        second = closeness.argmax(axis=2)
+        to_beat[used] = closeness.take(rows + second)
+
+        gaps = lists.take(starts + np.array([first, second]))
+        origins = self._origins.T[:3].take(gaps, axis=1)
+        moves = distances_km(origins, self._task.lattice.points.take(used, axis=1))
+        best_gap[used], km[:, used] = gaps[0], np.where(gaps < 0, np.inf, moves)
+        return best_gap.ravel(), km.reshape(2, -1), to_beat
 
     def _try(self, tile: Ints, gap: Ints, to_beat: Floats) -> tuple[Ints, Ints, Floats]:
         """Each point, gap and move where a doubtful gap serves and is not beaten by two others."""
