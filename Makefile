@@ -35,4 +35,4 @@ $(BIN)/python:
 
 .venv/installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install $(PIP_FLAGS) --editable '.[$*]'
-	touch $@ .venv/installed
+	touch $@ .venv/installed .venv/installed-test
