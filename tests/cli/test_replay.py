@@ -1,6 +1,8 @@
 """Whole runs over MQTT. Turnouts are long, so that a busy machine makes no phone late."""
 
 import json
+import subprocess
+import sys
 from dataclasses import replace
 
 import pytest
@@ -47,3 +49,26 @@ def test_the_demo_narrates_each_task_and_sums_up(tmp_path):
     assert ran.stderr.count(" accepted ") == summary["accepted"]
     assert ran.stderr.count(" rejected ") == summary["tasks"] - summary["accepted"]
     assert summary["tasks"] > 20 and not list(tmp_path.iterdir())
+
+
+BRIEF_STATUSES = """
+from dataclasses import replace
+from meek import Client
+from meek.cli import main
+from meek.coordinator.settings import Settings
+stretched, follow = Settings.stretched, Client.follow
+Settings.stretched = lambda *given: replace(stretched(*given), keep_status_s=1)
+Client.follow = lambda self, id: print("followed", id) or follow(self, id)
+main()
+"""
+
+
+def test_a_task_whose_status_has_been_cleared_is_counted_without_asking(town):
+    (town / "tasks.csv").write_text(
+        "id,arrival,lat,lon,requires,duration_s,finish_by\n"
+        "early,2027-01-05T09:00Z,47.61,-122.33,,60,2027-01-05T23:00Z\n"
+        "late,2027-01-05T16:00Z,47.61,-122.33,,60,2027-01-05T23:00Z\n"
+    )
+    command = [sys.executable, "-c", BRIEF_STATUSES, "replay", *map(str, [town, *QUICK])]
+    *asked, summary = subprocess.check_output(command, text=True).splitlines()
+    assert json.loads(summary)["accepted"] == 2 and "followed early" not in asked

@@ -94,7 +94,7 @@ class Campaign:
             stack.callback(fleet.kill)
             await asyncio.to_thread(fleet.wait_for_log, "fleet", enrolled=PHONES)
             peer = stack.enter_context(contextlib.closing(Peer(self.broker.port)))
-            async with Client(self.broker.url, name="desk", timeout_s=120) as client:
+            async with Client(self.broker.url, name="desk", timeout_s=300) as client:
                 striking = asyncio.create_task(self.strike(coordinator_kills, broker_kills))
                 await self.call(client, lambda: striking.done() and len(self.sent) >= calls)
                 await striking

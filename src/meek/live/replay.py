@@ -32,8 +32,8 @@ _ENROL_TIMEOUT_S = 60.0
 
 
 def turnout_for(time_scale: float, least_s: float) -> float:
-    """Phones need about a tenth of a real second to hear, whatever the clock's pace."""
-    return max(least_s, math.ceil(0.1 * time_scale))
+    """On a busy machine phones need a fifth of a real second to hear, whatever the clock's pace."""
+    return max(least_s, math.ceil(0.2 * time_scale))
 
 
 def spec_of(phone: Phone) -> PhoneSpec:
@@ -60,6 +60,8 @@ class Replay:
         self.on_status: Callable[[Status], None] = lambda status: None
         self.on_lag: Callable[[float], None] = lambda lag_s: None
         """Called when an answer comes later than the turnout allows, with the delay."""
+        self._ends: dict[str, Status] = {}
+        """Kept here, since the view forgets a status that is cleared or old."""
         self._reports: dict[tuple[str, int | None, str], float] = {}
 
     def receive(self, message: Received) -> None:
@@ -68,6 +70,8 @@ class Replay:
             if (news := read(Progress, message.payload)) and news.at:
                 self._reports[news.task, news.booking, news.event] = news.at.timestamp()
         elif route and route.kind == "status" and (status := self._status(route.task)):
+            if status.state in END_STATES:
+                self._ends[status.id] = status
             self.on_status(status)
 
     async def play(self) -> Result:
@@ -122,15 +126,11 @@ class Replay:
 
     async def _wait_for_ends(self, client: Client) -> None:
         for reply in self.replies.values():
-            if reply.outcome == "accepted" and reply.id:
-                known = self._status(reply.id)
-                if not known or known.state not in END_STATES:
-                    async for status in client.follow(reply.id):
-                        known = status
-                    # The observer's connection is the slower by a moment, or has missed it.
-                    await asyncio.sleep(0.05)
-                    assert known
-                    self.view.tasks[reply.id] = known
+            if reply.outcome == "accepted" and reply.id and reply.id not in self._ends:
+                *_, last = [status async for status in client.follow(reply.id)]
+                # The observer's connection is the slower by a moment, or has missed it.
+                await asyncio.sleep(0.05)
+                self._ends[reply.id] = last
 
     def _result(self) -> Result:
         outcomes, deviations, moved, failed = [], [], 0, 0
@@ -139,7 +139,7 @@ class Replay:
             if reply.outcome != "accepted":
                 outcomes.append(Outcome(task, reason=reply.reason))
                 continue
-            status = self.view.tasks[task.id]
+            status = self._ends[task.id]
             assert status.start and status.end
             outcomes.append(Outcome(task, status.phone, status.start.timestamp(), status.reason))
             moved += status.moved_from is not None

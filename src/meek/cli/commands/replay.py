@@ -23,7 +23,7 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
     "--turnout",
     "turnout_s",
     type=DURATION,
-    help="Time for a phone to hear and react.  [default: 60s, or 0.1 real seconds if longer]",
+    help="Time for a phone to hear and react.  [default: 60s, or 0.2 real seconds if longer]",
 )
 @option("--out", metavar="CSV", type=_FILE, help="Write each task's decision here.")
 @option("--keep-ledger", "db", type=_FILE, help="Keep the ledger in this new file.")
