@@ -60,7 +60,9 @@ class Slots:
         )
 
     def where(self, keep: Bools) -> "Slots":
-        index = keep.nonzero()[0]
+        return self.take(keep.nonzero()[0])
+
+    def take(self, index: Ints) -> "Slots":
         return Slots(
             self.schedule,
             self.rows[index],

@@ -53,7 +53,7 @@ def neighbourhood_of(choice: Choice) -> Neighbourhood:
     last = (gaps.onward_s_per_km == 0).nonzero()[0]
     share = len(phones) / len(ends)
     return Neighbourhood(
-        gaps, last, list(index), np.array(profile), _take(slots, slot), slot_gap, share
+        gaps, last, list(index), np.array(profile), slots.take(slot), slot_gap, share
     )
 
 
@@ -78,7 +78,7 @@ def _promising(choice: Choice) -> Slots:
     keep = _among_least(cost_s, 16 * _MAX_SLOTS) | (cost_s == best_s[profile])
     order = _in_order(choice, slots.rows, cost_s, keep)
     turn = ranks_within(profile[order])
-    return _take(slots, order[np.argsort(turn, kind="stable")[:_MAX_SLOTS]])
+    return slots.take(order[np.argsort(turn, kind="stable")[:_MAX_SLOTS]])
 
 
 def _useful(choice: Choice, rows: Ints, slots: Slots) -> Ints:
@@ -106,14 +106,3 @@ def _in_order(choice: Choice, rows: Ints, values: Floats, keep: Bools) -> Ints:
     phones = np.array([schedule.phone_ids[row] for row in rows[index].tolist()])
     order: Ints = np.lexsort((schedule.position[rows[index]], phones, values[index]))
     return index[order]
-
-
-def _take(slots: Slots, index: Ints) -> Slots:
-    return Slots(
-        slots.schedule,
-        slots.rows[index],
-        slots.gaps.take(index),
-        slots.start[index],
-        slots.latest_start[index],
-        slots.distance_km[index],
-    )
