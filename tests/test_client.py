@@ -3,6 +3,7 @@
 import asyncio
 from datetime import datetime, timedelta
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -54,6 +55,47 @@ async def test_it_resends_until_a_coordinator_comes_and_keeps_its_deadline(
     first, *resent = peer.on("tasks/submit/desk")
     assert all(copy == first for copy in resent)
     assert task.finish_by == datetime.fromisoformat(first["sent_at"]) + timedelta(seconds=4200)
+
+
+async def test_it_repeats_a_request_that_was_passed_over_but_none_that_waits_its_turn(
+    embedded, connect
+):
+    peer = connect(embedded)
+
+    def copies(task_id):
+        return [sent for sent in peer.on("tasks/submit/desk") if sent["id"] == task_id]
+
+    async def answer(task_id):
+        reply = {"op": "submit", "id": task_id, "outcome": "rejected", "reason": "no_phones"}
+        reply["request"] = copies(task_id)[0]["request"]
+        await asyncio.to_thread(peer.send, "tasks/reply/desk", reply)
+
+    # Each wait ends when the test says so, however slow the machine.
+    waits, real_wait = asyncio.Queue(), asyncio.wait
+
+    async def wait(answers, timeout):
+        waits.put_nowait(over := asyncio.get_running_loop().create_future())
+        await real_wait([*answers, over], return_when=asyncio.FIRST_COMPLETED)
+
+    async with Client(embedded.url, name="desk", timeout_s=None) as client:
+        with mock.patch.object(asyncio, "wait", wait):
+            calls = [asyncio.create_task(client.submit(name, **TASK)) for name in "abc"]
+            _, of_b, _ = [await waits.get() for _ in calls]
+            await until(lambda: copies("c"))
+            await client._link.flush()
+
+            await answer("a")
+            await calls[0]
+            of_b.set_result(None)
+            of_b = await waits.get()
+            assert client._link.published == 3
+
+            await answer("c")
+            await calls[2]
+            of_b.set_result(None)
+            await until(lambda: len(copies("b")) == 2)
+            await answer("b")
+            assert (await calls[1]).id == "b"
 
 
 async def test_silence_and_bad_arguments_name_their_cause(embedded):

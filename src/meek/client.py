@@ -64,10 +64,11 @@ class Client:
         self._waiting: dict[str | int | None, asyncio.Future[Reply]] = {}
         self._followers: dict[str, list[asyncio.Queue[Status | None]]] = {}
         self._turns = asyncio.Semaphore(_UNANSWERED)
-        filters = [(self._topics.reply(self.name), 1), (self._topics.coordinator, 1)]
-        self._link = self._new_link(filters)
+        self._answered_through = 0
+        """Of the link's publications, the number of the newest that has been answered."""
+        self._link = self._new_link([self._topics.reply(self.name), self._topics.coordinator])
 
-    def _new_link(self, filters: list[tuple[str, int]]) -> Link:
+    def _new_link(self, filters: list[str]) -> Link:
         """The console overrides this to hear more, since an account may hold one connection."""
         return Link(self._broker, Session(unique_id("client"), filters), self._receive, quiet=True)
 
@@ -198,14 +199,21 @@ class Client:
         deadline.reschedule(asyncio.get_running_loop().time() + self._timeout_s)
 
     async def _send_until(self, answer: asyncio.Future[Reply], publication: Publication) -> None:
-        wait_s = _FIRST_RESEND_S
+        link, wait_s = self._link, _FIRST_RESEND_S
+        first = last = answered = 0
         while not answer.done():
-            if self._link.connected:
-                self._link.publish(publication)
-                await asyncio.wait([answer], timeout=wait_s)
-                wait_s = min(_LAST_RESEND_S, 2 * wait_s)
-            else:
+            if not link.connected:
                 await asyncio.wait([answer], timeout=0.1)
+                continue
+            # A copy of what is only waiting its turn would slow a busy coordinator further.
+            queued = link.confirmed < last or answered < self._answered_through < last
+            if not queued:
+                link.publish(publication)
+                first, last = first or link.published, link.published
+            answered = self._answered_through
+            await asyncio.wait([answer], timeout=wait_s)
+            wait_s = min(_LAST_RESEND_S, 2 * wait_s)
+        self._answered_through = max(self._answered_through, first)
 
     def _silence(self, op: str, id: str) -> str:
         region = self._topics.region

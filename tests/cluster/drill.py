@@ -25,7 +25,7 @@ from meek.coordinator.ledger.reader import read_only
 from tests.cluster.nodes import RETAINED, STREAMS, Cluster
 from tests.support.peer import HOME, Peer
 from tests.support.processes import MEEK, Process
-from tests.support.waiting import wait_for
+from tests.support.waiting import PATIENCE_S, wait_for
 
 VICTIMS = {
     "both": "holds the coordinators, and leads the cluster and every stream",
@@ -38,8 +38,9 @@ VICTIMS = {
 REGIONS = ("north", "south.2")
 PHONES_PER_NODE = 5
 TASKS_PER_S = 10
+# Without a limit, a machine too slow for that rate would never catch up after the kill.
+UNANSWERED = 50
 BEFORE_S = AFTER_S = 2.0
-PATIENCE_S = 90
 BOOKING = ("outcome", "reason", "phone", "booking", "start", "end")
 
 
@@ -93,10 +94,12 @@ class Region:
         return Client(urls, name=f"desk.{node.name}", region=self.name, timeout_s=PATIENCE_S)
 
     async def load(self, clients, enough):
-        """Tasks come at a steady rate, answered or not. Every tenth is one that nobody can do."""
+        """Tasks come at a steady rate while few wait. Every tenth is one that nobody can do."""
         rng = random.Random(self.name)
         async with asyncio.TaskGroup() as calls:
             for number, client in enumerate(itertools.cycle(clients)):
+                while number - len(self.answers) >= UNANSWERED:
+                    await asyncio.sleep(0.05)
                 if enough.is_set():
                     return
                 skill = "diver" if number % 10 == 9 else "medic"
@@ -137,11 +140,15 @@ class Region:
         with contextlib.closing(Peer(node.port, self.name)) as peer:
             peer.send("end", {"of": node.name})
             peer.expect("end", of=node.name)
-        stored = (s for s in peer.seen if s.retained and s.topic.startswith("tasks/status/"))
-        return {status.data["id"]: status.data for status in stored}
+        return _statuses(seen for seen in peer.seen if seen.retained)
 
     def judge(self, witnesses, survivors, result):
         faults = self._settle("the ledger", self._ledger, PATIENCE_S)
+        # NATS may cache the old copy of a message that is replaced while someone subscribes to it,
+        # so the stored statuses are read only once the last ones are out.
+        for node, witness in zip(survivors, witnesses, strict=True):
+            where = f"what was heard on {node.name}"
+            faults += self._settle(where, lambda w=witness: _statuses(list(w.seen)), PATIENCE_S)
         for node in survivors:
             where = f"{node.name}'s statuses of {self.name}"
             result.stale += self._settle(where, lambda n=node: self._stored(n), 30)
@@ -159,6 +166,12 @@ class Region:
         result.replies += sum(map(len, heard.values())) // len(witnesses)
         result.pause_s = round(max(result.pause_s, *self._waits_s), 2)
         result.faults += [f"{self.name}: {fault}" for fault in faults]
+
+
+def _statuses(messages):
+    """The newest of each task."""
+    statuses = (seen.data for seen in messages if seen.topic.startswith("tasks/status/"))
+    return {status["id"]: status for status in sorted(statuses, key=lambda s: s["revision"])}
 
 
 async def _kill_under_load(cluster, regions, kill):

@@ -12,7 +12,6 @@ def test_killing_the_leader_under_the_coordinators_loses_no_answer_and_no_bookin
     result = drill("both", tmp_path)
 
     assert result.faults == []
-    # NATS now and then keeps an old copy on one node. A node whose feed died would keep many.
-    assert len(result.stale) <= 2, result.stale
+    assert result.stale == []
     assert result.accepted >= 50
     assert result.accepted < result.tasks

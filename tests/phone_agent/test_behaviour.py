@@ -60,3 +60,11 @@ def test_it_repeats_progress_until_its_plan_shows_it():
     assert progress(one.advance(5)) == [("confirmed", "00:00")]
     one.hear(plan(2, ENTRY.model_copy(update={"state": "confirmed"})), 6)
     assert progress(one.advance(60)) == []
+
+
+def test_repeats_that_go_unheard_come_ever_more_slowly_until_it_reconnects():
+    one = phone(resend_after_s=1)
+    one.hear(plan(1, ENTRY), 0)
+    assert [now for now in range(40) if progress(one.advance(now))] == [1, 3, 7, 15, 23, 31, 39]
+    assert progress(one.greet(40)) == [("confirmed", "00:00")]
+    assert progress(one.advance(42)) == [("confirmed", "00:00")]

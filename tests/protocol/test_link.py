@@ -21,7 +21,7 @@ async def link():
 
     async def start(url, session=None, **options):
         heard = []
-        session = session or Session(unique_id("test"), [(TOPIC, 1)])
+        session = session or Session(unique_id("test"), [TOPIC])
         links.append(Link(Broker(url), session, heard.append, quiet=True, **options))
         await links[-1].start()
         return links[-1], heard
@@ -88,7 +88,7 @@ async def test_the_will_follows_a_lost_connection_and_not_a_polite_end(broker, l
 
 
 async def test_a_message_that_was_not_acknowledged_comes_again(mosquitto, link):
-    session = Session("keeper", [(TOPIC, 1)], persistent=True, manual_ack=True)
+    session = Session("keeper", [TOPIC], persistent=True, manual_ack=True)
     first, heard = await link(mosquitto.url, session)
     for payload in (b"handled", b"not handled"):
         first.publish(Publication(TOPIC, payload))

@@ -89,8 +89,8 @@ class Desk(Client):
         while self.sending == "unanswered" and steady_s() < due:
             await asyncio.sleep(0.5)
 
-    def _new_link(self, filters: list[tuple[str, int]]) -> Link:
-        wanted = list(dict([*filters, *self.view.filters]).items())
+    def _new_link(self, filters: list[str]) -> Link:
+        wanted = list(dict.fromkeys([*filters, *self.view.filters]))
         session = Session(unique_id("console"), wanted, keepalive_s=_KEEPALIVE_S)
         return Link(self._broker, session, self._receive, on_change=self._on_change)
 

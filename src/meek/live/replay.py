@@ -174,7 +174,7 @@ async def staged(scenario: Scenario, setup: Setup, habits: Habits) -> AsyncItera
                 f"region {setup.topics.region} already has other phones, such as {strangers[0]}; "
                 "give the replay a --region of its own"
             )
-        filters = [*replay.view.filters, (setup.topics.progress("+"), 1)]
+        filters = [*replay.view.filters, setup.topics.progress("+")]
         observer = Link(setup.broker, Session(unique_id("replay"), filters), replay.receive)
         await observer.start()
         stack.push_async_callback(observer.close)

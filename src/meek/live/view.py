@@ -49,11 +49,10 @@ class RegionView:
         self._heard_at = steady_s()
 
     @property
-    def filters(self) -> list[tuple[str, int]]:
-        """At QoS 0: brokers cap the retained messages that they queue at QoS 1."""
+    def filters(self) -> list[str]:
         t = self.topics
         phones = [t.state("+"), t.presence("+"), t.assignments("+")]
-        return [(f, 0) for f in (t.coordinator, t.heartbeat, *phones, t.status("+", "+"))]
+        return [t.coordinator, t.heartbeat, *phones, t.status("+", "+")]
 
     @property
     def coordinator_alive(self) -> bool:

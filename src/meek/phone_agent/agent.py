@@ -34,7 +34,7 @@ class PhoneAgent:
         self._timer: asyncio.TimerHandle | None = None
         self._returning: asyncio.Task[None] | None = None
         own = [topics.assignments(spec.id), topics.presence(spec.id), topics.coordinator]
-        session = Session(unique_id("phone"), [(t, 1) for t in own], keepalive_s=KEEPALIVE_S)
+        session = Session(unique_id("phone"), own, keepalive_s=KEEPALIVE_S)
         self._link = Link(
             broker, session, self._receive, on_change=self._changed, will=self._will, quiet=True
         )

@@ -18,6 +18,7 @@ from meek.protocol.topics import Publication, Topics
 Step = Literal["confirmed", "declined", "started", "done"]
 
 _BLIP_S, _OUTAGE_S, _BREAK_S = 30.0, 1800.0, 3600.0
+_MOST_BACK_OFF = 8
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +35,7 @@ class Habits:
     report_every_s: float = 30.0
     """On the road. A phone that stands still reports a tenth as often."""
     resend_after_s: float = 5.0
+    """At first. Repeats that go unheard come ever more slowly, so as not to add to a backlog."""
     faults: Mapping[str, float] = field(default_factory=dict)
     seed: int = 0
 
@@ -66,6 +68,7 @@ class EmulatedPhone:
         self._stuck_until = -math.inf
         self._mishaps: list[tuple[float, Callable[[float], None]]] = []
         self._report_at = self._resend_at = math.inf
+        self._resend_after_s = habits.resend_after_s
         self._out: list[Publication] = []
 
     @property
@@ -92,6 +95,7 @@ class EmulatedPhone:
         """Say all that the coordinator may have missed."""
         self._live(now)
         self._report_at = self._resend_at = now
+        self._resend_after_s = self._habits.resend_after_s
         return self.advance(now)
 
     def hear(self, plan: Assignments, now: float) -> list[Publication]:
@@ -109,7 +113,7 @@ class EmulatedPhone:
             if self._active and not self._keeps(self._active):
                 self._halt(now)
             self._since = self._since if self._active else now
-            self._resend_at = min(self._resend_at, now + self._habits.resend_after_s)
+            self._resend_at = min(self._resend_at, now + self._resend_after_s)
         return self.advance(now)
 
     def _keeps(self, active: _Job) -> bool:
@@ -161,7 +165,7 @@ class EmulatedPhone:
 
     def _say(self, job: _Job, step: Step, at: float) -> None:
         job.reports[step] = at
-        self._resend_at = min(self._resend_at, at + self._habits.resend_after_s)
+        self._resend_at = min(self._resend_at, at + self._resend_after_s)
         if job.fault != "no-start" or step == "confirmed":
             entry = job.entry
             news = Progress(task=entry.task, event=step, booking=entry.booking, at=moment(at))
@@ -169,16 +173,20 @@ class EmulatedPhone:
 
     def _resend(self, now: float) -> None:
         """A broker's acknowledgement proves little. The plan shows what the coordinator knows."""
-        behind = False
+        behind = repeated = False
         for job in self._jobs.values():
             steps = list(job.reports)
             if job.entry.state in steps:
                 steps = steps[steps.index(job.entry.state) + 1 :]
             for step in steps:
                 behind = True
-                if now - job.reports[step] >= self._habits.resend_after_s / 2:
+                if now - job.reports[step] >= self._resend_after_s / 2:
                     self._say(job, step, job.reports[step])
-        self._resend_at = now + self._habits.resend_after_s if behind else math.inf
+                    repeated = True
+        first_s = self._habits.resend_after_s
+        longer_s = min(2 * self._resend_after_s, _MOST_BACK_OFF * first_s)
+        self._resend_after_s = longer_s if repeated else first_s
+        self._resend_at = now + self._resend_after_s if behind else math.inf
 
     def _report(self, now: float) -> None:
         topic = self._topics.state(self.spec.id)

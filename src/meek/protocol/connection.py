@@ -48,11 +48,19 @@ class Received:
 @dataclass(frozen=True, slots=True)
 class Session:
     client_id: str
-    subscriptions: Sequence[tuple[str, int]] = ()
-    """Filters with their QoS."""
+    filters: Sequence[str] = ()
     persistent: bool = False
     manual_ack: bool = False
     keepalive_s: int = 30
+    unqueued: Sequence[str] = ()
+    """Those of the filters for which the broker should keep nothing while we are away."""
+
+    def qos(self, topic: str) -> int:
+        # A session that ends with its connection is sent nothing twice, so QoS 1 would buy it
+        # nothing. Brokers also cap the retained messages that they queue at QoS 1, and a NATS
+        # cluster holds an election for every such subscription, of which a third time out while
+        # a node is down.
+        return int((self.persistent or self.manual_ack) and topic not in self.unqueued)
 
 
 class Connection:
@@ -72,6 +80,7 @@ class Connection:
         self._fd = -1
         self._packets = self._unwritten = 0
         self._write_due = False
+        self._unacknowledged: dict[int, bytes] = {}
         self._keepalive: asyncio.TimerHandle | None = None
 
     async def open(self, broker: Broker, address: Address, will: Publication | None) -> None:
@@ -100,13 +109,14 @@ class Connection:
         self._unwritten += 1
         return self._client.publish(topic, payload, qos, retain).mid
 
-    def subscribe(self, topic: str, qos: int) -> None:
-        self._client.subscribe(topic, qos)
+    def subscribe(self, topic: str) -> None:
+        self._client.subscribe(topic, self._session.qos(topic))
 
     def unsubscribe(self, topic: str) -> None:
         self._client.unsubscribe(topic)
 
     def ack(self, message: Received) -> None:
+        self._unacknowledged.pop(message.mid, None)
         if self._socket is not None:
             self._unwritten += 1
             self._client.ack(message.mid, message.qos)
@@ -244,19 +254,25 @@ class Connection:
     def _connected(self, _client: Any, _data: Any, _flags: Any, reason: Any, _props: Any) -> None:
         if reason.is_failure:
             self._settle(f"it refused us: {str(reason).lower()}")
-        elif self._session.subscriptions:
-            self._client.subscribe(list(self._session.subscriptions))
+        elif filters := self._session.filters:
+            self._client.subscribe([(topic, self._session.qos(topic)) for topic in filters])
         else:
             self._settle(None)
 
     def _subscribed(self, _client: Any, _data: Any, _mid: int, reasons: Any, _props: Any) -> None:
-        pairs = zip(self._session.subscriptions, reasons, strict=False)
-        refused = [topic for (topic, _), reason in pairs if reason.is_failure]
+        pairs = zip(self._session.filters, reasons, strict=False)
+        refused = [topic for topic, reason in pairs if reason.is_failure]
         self._settle(f"it refused a subscription to {refused[0]}" if refused else None)
 
     def _received(self, _client: Any, _data: Any, message: paho.MQTTMessage) -> None:
         self._packets += 1
         payload, retained = bytes(message.payload), bool(message.retain)
+        if self._session.manual_ack and message.qos:
+            # NATS repeats what has waited a few seconds. Copies would lengthen the wait, and so
+            # breed more copies.
+            if message.dup and self._unacknowledged.get(message.mid) == payload:
+                return
+            self._unacknowledged[message.mid] = payload
         try:
             self._on_message(
                 Received(message.topic, payload, retained, self, message.mid, message.qos)

@@ -6,7 +6,6 @@ import random
 import secrets
 from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
 
 import structlog
 
@@ -46,12 +45,7 @@ class Link:
     ) -> None:
         """`will` is asked anew for each connection. `on_stall` is called when the broker ends a
         long silence, in which it may have lost what it now confirms. A quiet link logs nothing."""
-        # A session that ends with its connection is sent nothing twice, so QoS 1 would buy it
-        # nothing. And a NATS cluster holds an election for every such subscription, of which a
-        # third time out while a node is down.
-        self._qos = int(session.persistent or session.manual_ack)
-        filters = [(topic, min(qos, self._qos)) for topic, qos in session.subscriptions]
-        self._session = replace(session, subscriptions=filters)
+        self._session = session
         self._broker, self._addresses = broker, deque(broker.addresses)
         self._on_message, self._on_change, self._will = on_message, on_change, will
         self._on_stall, self._quiet = on_stall, quiet
@@ -98,7 +92,7 @@ class Link:
         """On this connection and later ones."""
         self._added.add(topic)
         if self._connection and self.connected:
-            self._connection.subscribe(topic, self._qos)
+            self._connection.subscribe(topic)
 
     def unsubscribe(self, topic: str) -> None:
         self._added.discard(topic)

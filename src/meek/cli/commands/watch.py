@@ -38,7 +38,7 @@ async def _lines(target: Target) -> None:
                 failures.append(error)
                 stop.set()
 
-    filters = [*view.filters, (target.topics.progress("+"), 0)]
+    filters = [*view.filters, target.topics.progress("+")]
     link = Link(target.broker, Session(unique_id("watch"), filters), write)
     await link.start()
     await stop.wait()

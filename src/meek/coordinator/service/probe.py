@@ -40,7 +40,7 @@ async def last_coordinator(broker: Broker, topics: Topics) -> CoordinatorInfo | 
         if heard.get(topics.heartbeat) or (echoes > 1 and not (last and last.online)):
             settled.set()
 
-    filters = [(topic, 0) for topic in (topics.coordinator, topics.heartbeat, topics.ping)]
+    filters = [topics.coordinator, topics.heartbeat, topics.ping]
     link = Link(broker, Session(unique_id("probe"), filters), receive)
     await link.start()
     try:

@@ -49,11 +49,10 @@ class Wire:
 
         topics = self._topics
         reports = [topics.state("+"), topics.presence("+"), topics.progress("+"), topics.ping]
-        main = [*((topic, 1) for topic in reports), (topics.coordinator, 0)]
-        requests = [(topics.request(op, "+"), 1) for op in REQUEST_OPS]
+        requests = [topics.request(op, "+") for op in REQUEST_OPS]
         self.link = Link(
             setup.broker,
-            _session(setup, "coordinator", main),
+            _session(setup, "coordinator", [*reports, topics.coordinator]),
             self._on_report,
             on_change=self._on_change,
             # As after a new connection, retained state is rebuilt and phones get time to be heard.
@@ -152,8 +151,15 @@ class Wire:
         self.stirred.set()
 
 
-def _session(setup: Setup, role: str, filters: list[tuple[str, int]]) -> Session:
+def _session(setup: Setup, role: str, filters: list[str]) -> Session:
     # No name may hold "@", so no account's id can be this one. NATS allows no dot in an id.
     durable_id = f"meek-{role}@{setup.topics.region.replace('.', '~')}"
     client_id = durable_id if setup.durable_session else unique_id(role)
-    return Session(client_id, filters, setup.durable_session, True, KEEPALIVE_S)
+    return Session(
+        client_id,
+        filters,
+        persistent=setup.durable_session,
+        manual_ack=True,
+        keepalive_s=KEEPALIVE_S,
+        unqueued=[setup.topics.coordinator],
+    )

@@ -59,7 +59,7 @@ class Bridge:
         filters += [t for m in roster for t in (m.command_topic, topics.assignments(m.id))]
         account = broker.username or broker.addresses[0].username or ""
         client_id = f"meek-owntracks@{topics.region}@{account}".replace(".", "~")
-        session = Session(client_id, [(topic, 1) for topic in filters], persistent=True)
+        session = Session(client_id, filters, persistent=True)
         self._link = Link(broker, session, self._receive, on_change=self._changed)
 
     async def start(self) -> None:
