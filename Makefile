@@ -10,7 +10,7 @@ demo: .venv/installed
 	$(BIN)/meek demo
 
 test: .venv/installed-test
-	$(BIN)/pytest --numprocesses 4 --dist worksteal $(PYTEST_FLAGS)
+	$(BIN)/pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder $(PYTEST_FLAGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

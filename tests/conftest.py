@@ -1,13 +1,19 @@
 import itertools
+import os
 from pathlib import Path
 
 import pytest
 
 from tests.support.brokers import MOSQUITTO, Embedded, Mosquitto
 from tests.support.peer import Peer
-from tests.support.processes import MEEK, Process
+from tests.support.processes import Meek
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+# Workers take the files in turn. These go first, so that none is left to run alone.
+SLOW_FIRST = ("cluster", "console", "promise", "service", "test_readme.py", "cli", "deploy")
+
+# As the `meek` command does, before numpy is imported.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def pytest_addoption(parser):
@@ -16,6 +22,14 @@ def pytest_addoption(parser):
         action="store_true",
         help="Fail any test that skips for want of a tool or an extra.",
     )
+
+
+def pytest_collection_modifyitems(items):
+    def place(item):
+        part = item.path.relative_to(Path(__file__).parent).parts[0]
+        return SLOW_FIRST.index(part) if part in SLOW_FIRST else len(SLOW_FIRST)
+
+    items.sort(key=place)
 
 
 def _refuse_skip(report, config):
@@ -72,7 +86,7 @@ def spawn(tmp_path):
 
     def start(*arguments, env=None):
         folder = tmp_path / f"{arguments[0]}-{next(numbers)}"
-        processes.append(Process([*MEEK, *arguments], folder, env))
+        processes.append(Meek(arguments, folder, env))
         return processes[-1]
 
     yield start

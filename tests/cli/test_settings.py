@@ -78,6 +78,18 @@ def test_a_port_in_use_is_one_line():
     assert ran.stderr == f"meek: cannot listen on port {port}: address already in use\n"
 
 
+def test_one_port_for_two_listeners_is_one_line():
+    port = free_port()
+    ran = meek("broker", "--port", port, "--v5-port", port)
+    assert ran.returncode == 1 and ran.stderr.endswith("each need a port of their own\n")
+
+
+def test_trying_a_port_never_opens_it(monkeypatch):
+    monkeypatch.setattr(socket.socket, "listen", lambda *_: pytest.fail("it listened"))
+    port = free_port()
+    assert free_port(port) == port
+
+
 def test_a_password_on_the_command_line_is_refused_and_not_repeated():
     ran = meek("watch", "--broker", f"mqtt://desk:secret@127.0.0.1:{free_port()}")
     assert ran.returncode == 1 and "MEEK_PASSWORD" in ran.stderr and "secret" not in ran.stderr

@@ -27,7 +27,9 @@ HOST = "127.0.0.1"
 
 def distinct_ports(count):
     with contextlib.ExitStack() as held:
-        sockets = [held.enter_context(socket.create_server((HOST, 0))) for _ in range(count)]
+        sockets = [held.enter_context(socket.socket()) for _ in range(count)]
+        for each in sockets:
+            each.bind((HOST, 0))
         return [each.getsockname()[1] for each in sockets]
 
 

@@ -12,6 +12,7 @@ from click.testing import CliRunner
 
 from meek.live.embedded import free_port
 from tests.support.brokers import MOSQUITTO, RunningBroker, listening
+from tests.support.processes import Process
 from tests.support.waiting import PATIENCE_S, wait_for
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -51,8 +52,8 @@ class Deployment(RunningBroker):
     def provision(self, *arguments):
         return provision(self.site, *arguments)
 
-    def command(self):
-        return [MOSQUITTO, "-c", self.site / "broker/mosquitto.conf"]
+    def launch(self):
+        return Process([MOSQUITTO, "-c", self.site / "broker/mosquitto.conf"], self.folder)
 
     def start(self):
         super().start()

@@ -20,7 +20,7 @@ TASK = {**HOME, "duration_s": 600, "start_within_s": 3600}
 
 
 def refusal(broker, db, *flags):
-    result = meek("serve", "--broker", broker.url, "--db", db, *flags, timeout_s=60)
+    result = meek("serve", "--broker", broker.url, "--db", db, *flags)
     assert result.returncode == 1 and len(result.stderr.splitlines()) == 1, result.stderr
     return result.stderr
 

@@ -6,7 +6,7 @@ import shutil
 import socket
 
 from meek.live.embedded import free_port
-from tests.support.processes import MEEK, Process
+from tests.support.processes import Meek, Process
 from tests.support.waiting import wait_for
 
 MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin:/usr/local/sbin")
@@ -26,7 +26,7 @@ class RunningBroker:
         folder.mkdir(parents=True, exist_ok=True)
 
     def start(self):
-        process = self.process = Process(self.command(), self.folder)
+        process = self.process = self.launch()
         wait_for(lambda: not process.running or listening(self.port), "the broker")
         assert process.running, process.stderr
         return self
@@ -43,8 +43,8 @@ class RunningBroker:
 
 
 class Embedded(RunningBroker):
-    def command(self):
-        return [*MEEK, "broker", "--port", self.port]
+    def launch(self):
+        return Meek(["broker", "--port", self.port], self.folder)
 
 
 class Mosquitto(RunningBroker):
@@ -57,5 +57,5 @@ class Mosquitto(RunningBroker):
             f"listener {self.port} 127.0.0.1\n{settings}\n"
         )
 
-    def command(self):
-        return [MOSQUITTO, "-c", self.folder / "mosquitto.conf"]
+    def launch(self):
+        return Process([MOSQUITTO, "-c", self.folder / "mosquitto.conf"], self.folder)

@@ -5,7 +5,10 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
+from tests.support.forked import Forked
 from tests.support.waiting import PATIENCE_S, wait_for
 
 MEEK = [sys.executable, "-m", "meek"]
@@ -16,32 +19,20 @@ def environment(**variables):
     return {**inherited, **{name: str(value) for name, value in variables.items()}}
 
 
-def meek(*arguments, cwd=None, env=None, timeout_s=120):
-    """Run a command to its end."""
-    return subprocess.run(
-        [*MEEK, *map(str, arguments)],
-        capture_output=True,
-        text=True,
-        cwd=cwd,
-        env=environment(**env or {}),
-        timeout=timeout_s,
-    )
-
-
 class Process:
     """A command in the background, with its output in `folder`."""
 
-    def __init__(self, command, folder, env=None):
+    def __init__(self, command, folder, env=None, cwd=None):
         folder.mkdir(parents=True, exist_ok=True)
         self._out, self._err = folder / "stdout", folder / "stderr"
-        with self._out.open("w") as out, self._err.open("w") as err:
-            self.popen = subprocess.Popen(
-                [*map(str, command)],
-                stdin=subprocess.DEVNULL,
-                stdout=out,
-                stderr=err,
-                cwd=folder,
-                env=environment(**env or {}),
+        for path in (self._out, self._err):
+            path.write_text("")
+        self.popen = self._start([*map(str, command)], cwd or folder, environment(**env or {}))
+
+    def _start(self, command, cwd, env):
+        with self._out.open("a") as out, self._err.open("a") as err:
+            return subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=out, stderr=err, cwd=cwd, env=env
             )
 
     @property
@@ -82,3 +73,21 @@ class Process:
     def kill(self):
         self.popen.kill()
         self.popen.wait()
+
+
+class Meek(Process):
+    """`meek ARGUMENTS`, started quickly."""
+
+    def _start(self, command, cwd, env):
+        return Forked(command, self._out, self._err, cwd, env)
+
+
+def meek(*arguments, cwd=None, env=None):
+    """Run a command to its end."""
+    with tempfile.TemporaryDirectory() as folder:
+        process = Meek(arguments, Path(folder), env, cwd or Path.cwd())
+        try:
+            status = process.wait()
+        finally:
+            process.kill()
+        return subprocess.CompletedProcess(arguments, status, process.stdout, process.stderr)

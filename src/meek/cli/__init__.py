@@ -1,5 +1,7 @@
 """The `meek` command."""
 
+import atexit
+import gc
 import importlib
 import os
 import pkgutil
@@ -41,8 +43,7 @@ def cli() -> None:
 
 
 def main() -> None:
-    # No array here is large enough for threads, which would spin beside every process.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _tune()
     try:
         sys.exit(cli.main(prog_name="meek", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:
@@ -59,6 +60,15 @@ def main() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
+
+
+def _tune() -> None:
+    # No array here is large enough for threads, which would spin beside every process.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Looking for garbage among what is imported, while it loads and again at exit, would take a
+    # third of a short command's time.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
 
 
 def _fail(message: str, status: int) -> None:

@@ -34,8 +34,19 @@ dynamic_filters = true
 """
 
 
-def free_port() -> int:
-    with socket.create_server((HOST, 0)) as probe:
+def free_port(wanted: int = 0) -> int:
+    """`wanted`, or any port, if it can be bound.
+
+    This never listens: whoever waits for the port to open would take that for the server.
+    """
+    with socket.socket() as probe:
+        # As a server would, take a port whose last connections are still closing.
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((HOST, wanted))
+        except OSError as error:
+            cause = (error.strerror or "").lower()
+            raise MeekError(f"cannot listen on port {wanted}: {cause}") from error
         port: int = probe.getsockname()[1]
         return port
 
@@ -46,13 +57,8 @@ async def embedded_broker(
 ) -> AsyncIterator[iotcore.Broker]:
     """It speaks MQTT 3.1.1 on `port`. MQTT 5 and websockets each need a port of their own."""
     ports = {kind: p for kind, p in (("v4", port), ("v5", v5_port), ("ws", ws_port)) if p}
-    with contextlib.ExitStack() as probes:
-        for wanted in ports.values():
-            try:
-                probes.enter_context(socket.create_server((HOST, wanted)))
-            except OSError as error:
-                cause = (error.strerror or "").partition(" (")[0].lower()
-                raise MeekError(f"cannot listen on port {wanted}: {cause}") from error
+    if len({free_port(wanted) for wanted in ports.values()}) < len(ports):
+        raise MeekError("MQTT 3.1.1, MQTT 5 and websockets each need a port of their own")
     listeners = (_LISTENER.format(kind=kind, host=HOST, port=p) for kind, p in ports.items())
     with tempfile.TemporaryDirectory(prefix="meek-broker-") as folder:
         config = Path(folder) / "rumqttd.toml"

@@ -111,6 +111,5 @@ async def _serve(setup: "Setup", metrics_host: str, metrics_port: int | None) ->
         on_stop(coordinator.stop)
         # Collections would walk every library and record again and again, and find nothing.
         gc.freeze()
-        gc.set_threshold(20_000)
         await coordinator.run()
     structlog.get_logger().info("stopped")
