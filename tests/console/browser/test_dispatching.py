@@ -187,4 +187,7 @@ def test_it_works_by_touch_at_a_phones_width(region, mosquitto, console, visit):
     expect(page.locator("#details h2")).to_be_in_viewport()
     entry(page, "x" * 64).tap()
     expect(page.locator("#details .note")).to_have_text("y" * 500)
+    expect(page.locator("#acceptance")).to_have_text("50.0%")
+    assert page.evaluate("document.documentElement.scrollWidth") == 320
+    page.locator("#measures dt").first.evaluate("dt => dt.append(' and 100,000 of 100,000 more')")
     assert page.evaluate("document.documentElement.scrollWidth") == 320
