@@ -1,16 +1,18 @@
 """The link, on real brokers. TLS and passwords are tested with the deployment."""
 
 import asyncio
+import contextlib
 
 import pytest
 
 from meek import Broker, MeekError
 from meek.live.embedded import free_port
-from meek.protocol.connection import Session
+from meek.protocol.connection import READS_PER_TURN, Session
 from meek.protocol.link import Link, unique_id
 from meek.protocol.topics import Publication
 from tests.support.brokers import Mosquitto, listening
-from tests.support.waiting import until
+from tests.support.peer import Peer
+from tests.support.waiting import PATIENCE_S, until
 
 TOPIC = "meek/v1/default/x"
 
@@ -41,6 +43,35 @@ async def test_more_messages_than_its_window_arrive_whole_and_in_order(broker, l
     await until(lambda: len(heard) == len(sent))
     assert [message.payload for message in heard] == sent
     assert one.confirmed == one.published == len(sent)
+
+
+def flood(broker, count):
+    """The event loop is held up meanwhile, so all of it waits in the subscriber's socket."""
+    with contextlib.closing(Peer(broker.port)) as peer:
+        for _ in range(count - 1):
+            peer.client.publish(TOPIC, b"")
+        peer.send("x", b"")
+
+
+async def test_a_flood_leaves_other_work_its_turn(mosquitto, link):
+    _, heard = await link(mosquitto.url)
+    flood(mosquitto, 3 * READS_PER_TURN + 1)
+    async with asyncio.timeout(PATIENCE_S):
+        while (before := len(heard)) <= 3 * READS_PER_TURN:
+            await asyncio.sleep(0)
+            assert len(heard) - before <= READS_PER_TURN
+
+
+async def test_a_pause_holds_in_the_middle_of_a_flood(mosquitto, link):
+    _, heard = await link(mosquitto.url)
+    flood(mosquitto, 3 * READS_PER_TURN)
+    async with asyncio.timeout(PATIENCE_S):
+        while not heard:
+            await asyncio.sleep(0)
+    heard[0].connection.pause_reading(3600)
+    before = len(heard)
+    await asyncio.sleep(0.1)
+    assert len(heard) == before
 
 
 async def test_websockets_carry_small_and_large_messages(needs_mosquitto, tmp_path, link):

@@ -22,7 +22,7 @@ from meek.protocol.topics import Publication
 log = structlog.get_logger()
 
 CONNECT_TIMEOUT_S = 10.0
-_READS_PER_TURN = 256
+READS_PER_TURN = 256
 _QUICKACK, _CORK = (getattr(socket, name, None) for name in ("TCP_QUICKACK", "TCP_CORK"))
 
 
@@ -82,6 +82,7 @@ class Connection:
         self._write_due = False
         self._unacknowledged: dict[int, bytes] = {}
         self._keepalive: asyncio.TimerHandle | None = None
+        self._pause: asyncio.TimerHandle | None = None
 
     async def open(self, broker: Broker, address: Address, will: Publication | None) -> None:
         """Connect and subscribe, or raise LinkError."""
@@ -123,12 +124,20 @@ class Connection:
 
     def pause_reading(self, seconds: float) -> None:
         """Leave further messages with the broker for a while."""
-        if self._socket is not None and self._loop.remove_reader(self._fd):
-            self._loop.call_later(seconds, self._resume_reading)
+        if self._socket is None:
+            return
+        until = self._loop.time() + seconds
+        if self._pause:
+            until = max(until, self._pause.when())
+            self._pause.cancel()
+        self._loop.remove_reader(self._fd)
+        self._pause = self._loop.call_at(until, self._resume_reading)
 
     def _resume_reading(self) -> None:
+        self._pause = None
         if self._socket is not None:
             self._loop.add_reader(self._fd, self._read)
+            self._read()  # TLS may hold decrypted bytes that the selector cannot see
 
     def disconnect(self) -> None:
         """Leave politely: the broker discards the will."""
@@ -202,7 +211,7 @@ class Connection:
     def _read(self) -> None:
         if self._socket is None:
             return
-        for _ in range(_READS_PER_TURN):
+        for _ in range(READS_PER_TURN):
             before = self._packets
             self._client.loop_read()
             if self._socket is None:
@@ -210,8 +219,7 @@ class Connection:
             if self._packets == before and not self._buffered():
                 break
         else:
-            # TLS may hold decrypted bytes that the selector cannot see.
-            self._loop.call_soon(self._read)
+            self.pause_reading(0)  # other work gets its turn
         # A broker without TCP_NODELAY holds its next packet for our ACK, which Linux would delay
         # by 40 ms.
         self._set_option(_QUICKACK, 1)
