@@ -8,20 +8,13 @@ from tests.support.brokers import MOSQUITTO, Embedded, Mosquitto
 from tests.support.peer import Peer
 from tests.support.processes import Meek
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+pytest_plugins = ["tests.support.skips"]
+
 # Workers take the files in turn. These go first, so that none is left to run alone.
 SLOW_FIRST = ("cluster", "console", "promise", "service", "test_readme.py", "cli", "deploy")
 
 # As the `meek` command does, before numpy is imported.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
-
-def pytest_addoption(parser):
-    parser.addoption(
-        "--no-skips",
-        action="store_true",
-        help="Fail any test that skips for want of a tool or an extra.",
-    )
 
 
 def pytest_collection_modifyitems(items):
@@ -30,30 +23,6 @@ def pytest_collection_modifyitems(items):
         return SLOW_FIRST.index(part) if part in SLOW_FIRST else len(SLOW_FIRST)
 
     items.sort(key=place)
-
-
-def _refuse_skip(report, config):
-    # The real incident data is not part of the repository, so its tests may always skip.
-    if report.skipped and config.getoption("--no-skips") and "shared" not in report.longrepr[2]:
-        report.outcome, report.longrepr = "failed", f"must not skip: {report.longrepr[2]}"
-    return report
-
-
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport(item):
-    return _refuse_skip((yield), item.config)
-
-
-@pytest.hookimpl(wrapper=True)
-def pytest_make_collect_report(collector):
-    return _refuse_skip((yield), collector.config)
-
-
-@pytest.fixture
-def shared():
-    if not SHARED.is_dir():
-        pytest.skip("the shared folder of real incident data is not beside this checkout")
-    return SHARED
 
 
 @pytest.fixture

@@ -1,5 +1,4 @@
 import json
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -9,8 +8,8 @@ from meek.cli import cli
 from meek.files.writing import time_cell
 from meek.lab.scenario import read_tasks
 from meek.protocol.errors import MeekError
+from tests.support.shared import shared
 
-EXPORTS = Path(__file__).parents[3] / "shared" / "exports"
 HEADER = "Incident,Received,Lat,Lon,Type\n"
 ROW = "A1,2027-01-25T09:05Z,47.5,-122.25,Aid\n"
 
@@ -227,7 +226,6 @@ def test_a_lull_in_the_evening_gives_away_times_falsely_marked_as_utc(run, quiet
     assert ("--ignore-offsets" in run(HEADER + "".join(rows)).stderr) == warned
 
 
-@pytest.mark.skipif(not EXPORTS.is_dir(), reason="the published logs are not here")
 @pytest.mark.parametrize(
     ("name", "flags", "expected"),
     [
@@ -236,6 +234,6 @@ def test_a_lull_in_the_evening_gives_away_times_falsely_marked_as_utc(run, quiet
     ],
 )
 def test_the_published_logs_import_whole(run, name, flags, expected):
-    report = run(EXPORTS / name, "--timezone", "America/Los_Angeles", *flags).report
+    report = run(shared("exports", name), "--timezone", "America/Los_Angeles", *flags).report
     assert (report["tasks"], report["merged"], report["first_arrival"]) == expected
     assert not report["skipped"]

@@ -13,6 +13,7 @@ from meek.protocol.clock import moment
 from meek.protocol.decode import BadMessage
 from meek.protocol.messages import Assignment, Assignments
 from meek.protocol.topics import Topics
+from tests.support.shared import shared
 
 T0 = 1_799_139_600  # Tuesday 5 January 2027, 09:00 UTC
 HOME, SITE = {"lat": 52.5, "lon": 13.4}, {"lat": 52.52, "lon": 13.4}
@@ -366,8 +367,8 @@ def test_an_unreadable_message_names_its_fault_and_spoils_no_memory(booked, payl
     assert fresh.waypoints == booked.waypoints
 
 
-def test_the_apps_recorded_messages_are_read(shared):
-    folder, phone = shared / "owntracks", Phone()
+def test_the_apps_recorded_messages_are_read():
+    folder, phone = shared("owntracks"), Phone()
     for line in (folder / "demo-iphone.jsonl").read_text().splitlines():
         phone.say(0, json.loads(line))
     assert len(phone.on("state")) == 8  # the other 15 locations are kilometres vague

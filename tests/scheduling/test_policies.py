@@ -15,6 +15,7 @@ from meek.lab.town import Town
 from meek.protocol.errors import MeekError
 from meek.protocol.geo import Place
 from tests.support.processes import meek
+from tests.support.shared import shared
 
 HERE = Place(47.6, -122.3)
 TASK = Task("t", 0, HERE, frozenset("a"), 600, 0, 7200)
@@ -98,8 +99,8 @@ def test_a_users_policy_is_found_in_the_working_folder(tmp_path):
         ("sf-mixed", 2268, 2597),
     ],
 )
-def test_real_weeks_agree_with_an_independent_implementation(shared, scenario, greedy, thrifty):
-    week = read_scenario(shared / "scenarios" / scenario)
+def test_real_weeks_agree_with_an_independent_implementation(scenario, greedy, thrifty):
+    week = read_scenario(shared("scenarios", scenario))
     for policy, accepted in (("greedy", greedy), ("thrifty", thrifty)):
         measures = measure(simulate(week, load_policy(policy)))
         assert measures.accepted == pytest.approx(accepted, rel=0.01)

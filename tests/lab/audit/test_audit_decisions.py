@@ -13,8 +13,7 @@ from meek.lab.scenario import Scenario, read_scenario, write_scenario
 from meek.lab.simulate import simulate
 from meek.lab.town import Town
 from tests.lab.running import run_meek
-
-SHARED = Path(__file__).parents[4] / "shared" / "scenarios"
+from tests.support.shared import shared
 
 # A tenth of a degree of the equator takes 667.2 s at 60 km/h.
 PHONES = "id,lat,lon,capabilities,max_speed_kmh\np,0,0,aid,60\nq,0,0,fire,60\n"
@@ -114,9 +113,7 @@ def scenario_named(name):
         return Town().scenario(6, 12, 10)
     if name == "paper":
         return generate(Setting(phones=4, epsilon=0.3, days=4), 0)
-    if not SHARED.is_dir():
-        pytest.skip("the real scenarios are not beside the repository")
-    whole = read_scenario(SHARED / name)
+    whole = read_scenario(shared("scenarios", name))
     return Scenario(whole.phones, whole.tasks[:150])
 
 

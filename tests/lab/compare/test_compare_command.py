@@ -14,8 +14,8 @@ from meek.lab.outcomes import Outcome
 from meek.lab.scenario import Scenario, write_scenario
 from meek.lab.town import Town
 from tests.lab.running import run_meek
+from tests.support.shared import shared
 
-EXPORTS = Path(__file__).parents[4] / "shared" / "exports"
 TOWN = Town().scenario(5, 12, 10)
 
 
@@ -126,9 +126,7 @@ def test_a_mistake_is_one_line_before_any_run(town, capsys, monkeypatch, flags, 
 
 @pytest.mark.parametrize("export", ["seattle-2017-06.csv", "sf-2017-01.csv"])
 def test_an_export_becomes_a_report_in_two_commands(town, capsys, no_plots, export):
-    if not EXPORTS.is_dir():
-        pytest.skip("the real exports are not beside the repository")
-    Path("log.csv").write_text("\n".join((EXPORTS / export).read_text().splitlines()[:200]))
+    Path("log.csv").write_text("\n".join(shared("exports", export).read_text().splitlines()[:200]))
     flags = ("--timezone", "America/Los_Angeles", "--month-first", "--out", "tasks.csv")
     assert run_meek(capsys, "import", "log.csv", *flags).status == 0
     assert run_meek(capsys, "compare", "tasks.csv", "--policies", "greedy").status == 0
