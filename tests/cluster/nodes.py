@@ -17,7 +17,7 @@ from tests.support.processes import Process
 from tests.support.waiting import wait_for
 
 DEPLOY = Path(__file__).resolve().parents[2] / "deploy" / "nats"
-PATH = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+PATH = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"], "/usr/sbin"])
 NATS = shutil.which("nats-server", path=PATH)
 RETAINED = "$MQTT_rmsgs"
 STREAMS = ("$MQTT_msgs", RETAINED, "$MQTT_sess")
@@ -90,7 +90,9 @@ class Node:
         wait_for(taken, f"{self.name} to lead {streams}")
 
     async def _claim(self, stream):
-        body = json.dumps({"placement": {"preferred": self.name}}).encode()
+        # Before 2.11 a leader cannot name its successor, so the elections repeat until we win.
+        by_chance = self.report("/varz").get("version", "").startswith("2.10.")
+        body = b"" if by_chance else json.dumps({"placement": {"preferred": self.name}}).encode()
         async with await nats.connect(f"nats://{HOST}:{self.native_port}") as native:
             with contextlib.suppress(nats.errors.Error):
                 await native.request(f"$JS.API.STREAM.LEADER.STEPDOWN.{stream}", body, timeout=2)
