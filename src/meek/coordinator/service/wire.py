@@ -6,6 +6,7 @@ never wait behind a burst of them.
 
 import asyncio
 import json
+import random
 import secrets
 from collections import deque
 from collections.abc import Callable
@@ -14,7 +15,7 @@ from dataclasses import dataclass
 from meek.coordinator.dispatch.inputs import MODELS, Input
 from meek.coordinator.service.setup import Setup
 from meek.protocol.clock import steady_s
-from meek.protocol.connection import Received, Session
+from meek.protocol.connection import LinkError, Received, Session
 from meek.protocol.decode import read
 from meek.protocol.link import Link, unique_id
 from meek.protocol.messages import CoordinatorInfo
@@ -23,6 +24,7 @@ from meek.protocol.topics import REQUEST_OPS, Publication
 KEEPALIVE_S = 10
 # Where an ACL swallows our own ping, this long a lull shows that the queue is empty.
 _LULL_S = 3.0
+_START_TRIES = 5
 
 
 @dataclass(slots=True)
@@ -73,8 +75,8 @@ class Wire:
         return self.link.connected and (self._marker_seen or self._lull())
 
     async def start(self) -> None:
-        await self.request_link.start()
-        await self.link.start()
+        await _start(self.request_link)
+        await _start(self.link)
 
     async def close(self) -> None:
         await self.request_link.close()
@@ -149,6 +151,19 @@ class Wire:
         if len(queue) >= self._room:
             message.connection.pause_reading(0.2)
         self.stirred.set()
+
+
+async def _start(link: Link) -> None:
+    """A rival that starts with us has our client ids, and may evict us in mid-handshake. Only
+    once we are connected can we learn of it."""
+    for remaining in reversed(range(_START_TRIES)):
+        try:
+            await link.start()
+            return
+        except LinkError:
+            if not remaining:
+                raise
+        await asyncio.sleep(random.uniform(0.05, 0.15))
 
 
 def _session(setup: Setup, role: str, filters: list[str]) -> Session:
