@@ -7,7 +7,7 @@ from meek.coordinator.scheduling.model import Phone, Task
 from meek.coordinator.scheduling.policies.greedy import greedy
 from meek.coordinator.scheduling.schedule import Schedule
 from meek.coordinator.scheduling.scheduler import Scheduler
-from meek.protocol.geo import Place
+from meek.travel.geo import Place
 
 NOW = 1_799_139_600.0
 SKILLS = ("aid", "medic", "fire", "rescue")

@@ -17,7 +17,7 @@ from meek.coordinator.scheduling.policies.greedy import greedy
 from meek.coordinator.scheduling.policies.lattice import GLOBE
 from meek.coordinator.scheduling.policies.meek import Meek
 from meek.coordinator.scheduling.scheduler import Scheduler
-from meek.protocol.geo import degrees
+from meek.travel.geo import degrees
 from tests.scheduling import literal
 
 

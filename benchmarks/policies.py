@@ -23,7 +23,7 @@ from meek.lab.parallel import run_all
 from meek.lab.scenario import Scenario, read_scenario
 from meek.lab.simulate import simulate
 from meek.lab.town import CENTRE, START, Town
-from meek.protocol.geo import Place
+from meek.travel.geo import Place
 
 COMPARED = (*BUILT_IN, "hindsight")
 SEEDED = ("random", "foresight")

@@ -12,7 +12,7 @@ from meek.lab.decisions import write_decisions
 from meek.lab.outcomes import Outcome
 from meek.lab.scenario import Scenario, read_scenario, read_tasks, write_scenario
 from meek.protocol.errors import MeekError
-from meek.protocol.geo import Place
+from meek.travel.geo import Place
 
 PHONES = "id,lat,lon,capabilities,max_speed_kmh\np1,47.6,-122.3,Medic AID,30\n"
 TASKS = """id,arrival,lat,lon,requires,duration_s,not_before,finish_by

@@ -6,9 +6,9 @@ import pytest
 
 from meek.phone_agent.behaviour import EmulatedPhone, Habits, PhoneSpec
 from meek.protocol.clock import moment
-from meek.protocol.geo import KM_PER_DEGREE, Place
 from meek.protocol.messages import Assignment, Assignments
 from meek.protocol.topics import Topics
+from meek.travel.geo import KM_PER_DEGREE, Place
 
 # A hundredth of a degree takes 100 s.
 SPEC = PhoneSpec("p", Place(0, 0), frozenset({"aid"}), KM_PER_DEGREE * 0.36)

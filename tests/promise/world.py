@@ -20,9 +20,9 @@ from meek.coordinator.settings import Settings
 from meek.phone_agent.behaviour import EmulatedPhone, Habits, PhoneSpec
 from meek.phone_agent.faults import FAULTS
 from meek.protocol.clock import moment
-from meek.protocol.geo import Place
 from meek.protocol.messages import Assignments, Presence
 from meek.protocol.topics import Publication, Topics
+from meek.travel.geo import Place
 from tests.promise.judge import Judge
 from tests.support.memory_ledger import MemoryLedger
 

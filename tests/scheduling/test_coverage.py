@@ -13,7 +13,7 @@ from meek.coordinator.scheduling.policies.greedy import greedy
 from meek.coordinator.scheduling.policies.lattice import GLOBE
 from meek.coordinator.scheduling.schedule import Schedule
 from meek.coordinator.scheduling.scheduler import Scheduler
-from meek.protocol.geo import distances_km
+from meek.travel.geo import distances_km
 from tests.scheduling.test_meek import AREAS, town
 
 

@@ -28,7 +28,7 @@ from meek.lab.outcomes import measure
 from meek.lab.scenario import Scenario
 from meek.lab.simulate import simulate
 from meek.lab.town import START, Town
-from meek.protocol.geo import KM_PER_DEGREE, Place, distances_km
+from meek.travel.geo import KM_PER_DEGREE, Place, distances_km
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -11,7 +11,7 @@ from meek.coordinator.scheduling.policies.lattice import GLOBE, Area, lattice_ov
 from meek.coordinator.scheduling.policies.meek import Meek
 from meek.coordinator.scheduling.schedule import Schedule
 from meek.coordinator.scheduling.scheduler import Scheduler
-from meek.protocol.geo import Place, degrees, vectors
+from meek.travel.geo import Place, degrees, vectors
 from tests.scheduling import literal
 
 AREAS = [

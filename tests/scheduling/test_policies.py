@@ -13,7 +13,7 @@ from meek.lab.scenario import read_scenario, write_scenario
 from meek.lab.simulate import simulate
 from meek.lab.town import Town
 from meek.protocol.errors import MeekError
-from meek.protocol.geo import Place
+from meek.travel.geo import Place
 from tests.support.processes import meek
 from tests.support.shared import shared
 

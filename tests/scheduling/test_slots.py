@@ -11,7 +11,7 @@ from meek.coordinator.scheduling.policies import BUILT_IN
 from meek.coordinator.scheduling.policies.greedy import greedy
 from meek.coordinator.scheduling.schedule import Schedule
 from meek.coordinator.scheduling.scheduler import Scheduler
-from meek.protocol.geo import Place
+from meek.travel.geo import Place
 from tests.scheduling import literal
 
 NOW = 1_799_139_600.0

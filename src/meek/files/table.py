@@ -19,8 +19,8 @@ from meek.files.sheet import Sheet, clean, clean_secret, key, open_sheet
 from meek.files.times import TimeColumn
 from meek.protocol import limits
 from meek.protocol.errors import MeekError
-from meek.protocol.geo import Place
 from meek.protocol.topics import NAME_PATTERN, NAME_RULE
+from meek.travel.geo import Place
 
 __all__ = ["PLACE", "Column", "Row", "RowError", "Table", "is_blank", "read_table"]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 
 from meek.coordinator.scheduling.model import Phone, Task
-from meek.protocol.geo import distance_km
+from meek.travel.geo import distance_km
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from meek.coordinator.scheduling.model import Phone, Task
 from meek.lab.scenario import Scenario
-from meek.protocol.geo import KM_PER_DEGREE, Place
+from meek.travel.geo import KM_PER_DEGREE, Place
 
 CENTRE = Place(47.61, -122.33)
 START = 1_799_136_000.0  # 2027-01-05T08:00:00Z

@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from meek.protocol.clock import moment
-from meek.protocol.geo import Place, toward, travel_s
 from meek.protocol.messages import Assignment, Assignments, PhoneState, Progress
 from meek.protocol.topics import Publication, Topics
+from meek.travel.geo import Place, toward, travel_s
 
 Step = Literal["confirmed", "declined", "started", "done"]
 

@@ -16,6 +16,12 @@ _MODELS: dict[str, type[messages.Message]] = {
     "task": messages.TaskRequest,
     "request": messages.Request,
     "move": messages.MoveRequest,
+    "amend": messages.AmendRequest,
+    "list": messages.ListRequest,
+    "duty": messages.DutyRequest,
+    "close": messages.CloseRequest,
+    "open": messages.OpenRequest,
+    "closures": messages.Closures,
     "reply": messages.Reply,
     "status": messages.Status,
     "state": messages.PhoneState,
@@ -67,6 +73,13 @@ def _channels() -> list[_Channel]:
         ("cancel", "request", "Cancel a task."),
         ("move", "move", "For supervisors: give a task to another phone."),
         ("complete", "request", "For supervisors: mark a task done."),
+        ("amend", "amend", "Change an open task. A repeated or late amendment is harmless."),
+        ("list", "list", "Ask for a page of tasks."),
+        ("explain", "request", "Ask for a task's history."),
+        ("options", "move", "For supervisors: ask who else could take a task, and when."),
+        ("duty", "duty", "For supervisors: put a phone on or off duty."),
+        ("close", "close", "For supervisors: close the roads in an area."),
+        ("open", "open", "For supervisors: lift a closure."),
     ]
     return [
         *(_Channel(op, topics.request(op, client), m, "receive", text) for op, m, text in requests),
@@ -111,6 +124,14 @@ def _channels() -> list[_Channel]:
             retain=True,
         ),
         _Channel(
+            "closures",
+            topics.closures,
+            "closures",
+            "send",
+            "The closures in force, where the coordinator has a map. Everyone may read it.",
+            retain=True,
+        ),
+        _Channel(
             "coordinator",
             topics.coordinator,
             "coordinator",
@@ -138,6 +159,8 @@ def _plain(node: Json, definitions: Json) -> Json:
     if options := [_plain(option, definitions) for option in node.pop("anyOf", ())]:
         merged = {key: value for option in options for key, value in option.items()}
         node = {**merged, **node, "type": [option["type"] for option in options]}
+        if "enum" in node and "null" in node["type"]:
+            node["enum"] = [*node["enum"], None]
     if "items" in node:
         node["items"] = _plain(node["items"], definitions)
     if "properties" in node:
@@ -189,7 +212,7 @@ def _channel(channel: _Channel) -> Json:
 
 
 def _operation(channel: _Channel) -> Json:
-    asks = issubclass(_MODELS[channel.message], messages.Request)
+    asks = issubclass(_MODELS[channel.message], messages.Question)
     return {
         "action": channel.action,
         "channel": _ref(f"channels/{channel.name}"),

@@ -1,7 +1,9 @@
 """From bytes to a message, or to an error that names the field."""
 
+import contextlib
 import difflib
 import json
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
@@ -18,6 +20,7 @@ M = TypeVar("M", bound=Message)
 # A message over the limit is still read up to this size, so that the refusal can name its id.
 _READ_BYTES = 16 * limits.MESSAGE_BYTES
 _MAX_FAULTS = 4
+_MAX_UNKNOWN = 16
 _TOKEN: TypeAdapter[str | int] = TypeAdapter(Token)
 
 
@@ -34,8 +37,11 @@ class BadMessage(MeekError):
             self.request = None
 
 
-def decode(model: type[M], payload: bytes) -> M:
-    """Read what a client or a phone sent, within the limits of the wire."""
+def decode(model: type[M], payload: bytes, remarks: list[str] | None = None) -> M:
+    """Read what a client or a phone sent, within the limits of the wire.
+
+    `remarks` gains a line for each field that was passed over and looks like a mistake.
+    """
     too_large = f"the message is {len(payload):,} bytes; the limit is {limits.MESSAGE_BYTES:,}"
     try:
         data = _json(payload) if len(payload) <= _READ_BYTES else None
@@ -47,19 +53,35 @@ def decode(model: type[M], payload: bytes) -> M:
         raise BadMessage(too_large, data)
     if payload.count(b"{") + payload.count(b"[") > limits.NESTING and _too_deep(data):
         raise BadMessage(f"nesting is deeper than {limits.NESTING} levels", data)
-    return validated(model, data)
+    return validated(model, data, remarks)
 
 
-def validated(model: type[M], data: object) -> M:
+def validated(model: type[M], data: object, remarks: list[str] | None = None) -> M:
     if not isinstance(data, dict):
         raise BadMessage("the message must be one JSON object")
     try:
-        return model.model_validate(data)
+        message = model.model_validate(data)
     except ValidationError as error:
+        bad = {fault["loc"][0] if fault["loc"] else "": fault for fault in error.errors()}
+        if bad.keys() <= model.dispensable:
+            if remarks is not None:
+                remarks += [_worded(model, fault) for fault in bad.values()]
+            return validated(model, {k: v for k, v in data.items() if k not in bad}, remarks)
         # A misspelt field is also a missing one, and its spelling is the more useful news.
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
         worded = dict.fromkeys(_worded(model, fault) for fault in faults[:_MAX_FAULTS])
         raise BadMessage("; ".join(worded), data) from None
+    if remarks is not None and len(data) > len(message.model_fields_set):
+        unknown = [name for name in data if name not in message.model_fields_set]
+        near = (_near_miss(model, name[:64]) for name in unknown[:_MAX_UNKNOWN])
+        remarks += filter(None, near)
+    return message
+
+
+@lru_cache(maxsize=1024)
+def _near_miss(model: type[Message], field: str) -> str | None:
+    near = difflib.get_close_matches(field.lower(), model.model_fields, 1, 0.85)
+    return f"unknown field {field!r}; did you mean {near[0]!r}?" if near else None
 
 
 def read(model: type[M], payload: bytes) -> M | None:
@@ -67,6 +89,8 @@ def read(model: type[M], payload: bytes) -> M | None:
     try:
         return model.model_validate_json(payload)
     except ValidationError:
+        with contextlib.suppress(BadMessage):
+            return decode(model, payload) if model.dispensable else None
         return None
 
 
@@ -110,8 +134,12 @@ def _worded(model: type[Message], fault: ErrorDetails) -> str:
     if not fault["loc"]:
         return "a field's name is not Unicode" if fault["type"] == "string_unicode" else message
     field = str(fault["loc"][0])[:64]
+    match fault["loc"]:
+        case (_, int(index), str(inner), *_):
+            field = f"{field}[{index}].{inner[:64]}"
     if fault["type"] == "extra_forbidden":
-        near = difflib.get_close_matches(field.lower(), model.model_fields, 1, 0.5)
+        name = str(fault["loc"][-1])[:64].lower()
+        near = difflib.get_close_matches(name, model.model_fields, 1, 0.5)
         return f"unknown field {field!r}" + (f"; did you mean {near[0]!r}?" if near else "")
     if fault["type"] == "missing":
         return f"field {field!r} is missing"

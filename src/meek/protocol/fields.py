@@ -1,8 +1,9 @@
 """The types of the wire's fields."""
 
 import re
+import unicodedata
 from datetime import UTC, datetime
-from typing import Annotated
+from typing import Annotated, Literal, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -28,8 +29,14 @@ def _whole(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def fold_capability(name: str) -> str:
+    """One spelling, whatever the letter case, the width of the letters or the form of accents."""
+    # Folding the case can undo the composition.
+    return unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", name).casefold()).strip()
+
+
 def _folded(names: list[str]) -> list[str]:
-    folded = sorted({name.strip().casefold() for name in names})
+    folded = sorted({fold_capability(name) for name in names})
     if not all(0 < len(name) <= limits.CAPABILITY_CHARS for name in folded):
         raise ValueError(f"each must be 1 to {limits.CAPABILITY_CHARS} characters, and not blank")
     return folded
@@ -50,6 +57,18 @@ Note = Annotated[str, Field(strict=True, max_length=limits.NOTE_CHARS)]
 Label = Annotated[str, Field(strict=True, max_length=limits.TOKEN_CHARS)]
 Counter = Annotated[int, Field(strict=True, ge=-(2**63), le=2**63 - 1), BeforeValidator(_whole)]
 Token = Label | Counter
+MemberIndex = Annotated[int, Field(strict=True, ge=0, lt=limits.TEAM), BeforeValidator(_whole)]
+PageSize = Annotated[int, Field(strict=True, ge=1, le=limits.PAGE_TASKS), BeforeValidator(_whole)]
+Mode = Literal["car", "bike", "foot"]
+MODES: tuple[str, ...] = get_args(Mode)
+Priority = Literal["routine", "urgent", "emergency"]
+PRIORITIES: tuple[str, ...] = get_args(Priority)
+OptionalPriority = Annotated[
+    Priority, BeforeValidator(lambda value: "routine" if value is None else value)
+]
+StateFilter = Literal[
+    "open", "assigned", "confirmed", "started", "done", "rejected", "cancelled", "failed"
+]
 # What `_folded` demands, for the published schemas.
 _CAPABILITY_RULE = Field(json_schema_extra={"maxLength": limits.CAPABILITY_CHARS, "pattern": r"\S"})
 Capabilities = Annotated[

@@ -8,7 +8,17 @@ from meek.protocol.errors import MeekError
 
 NAME_PATTERN = r"[A-Za-z0-9_.:-]{1,64}"
 NAME_RULE = "1 to 64 letters, digits or _ . : -"
-REQUEST_OPS = ("submit", "quote", "cancel", "get", "move", "complete")
+_TASK_OPS = ("submit", "quote", "cancel", "get", "move", "complete", "amend", "options")
+QUERY_OPS = ("list", "explain")
+"""Requests that only read the ledger."""
+# The level of the topic that comes before each op.
+_SUBJECTS = {
+    **dict.fromkeys((*_TASK_OPS, *QUERY_OPS), "tasks"),
+    "duty": "fleet",
+    "close": "roads",
+    "open": "roads",
+}
+REQUEST_OPS = tuple(_SUBJECTS)
 
 _NAME = re.compile(NAME_PATTERN)
 
@@ -34,8 +44,8 @@ class Route(NamedTuple):
     """What a topic says about its message."""
 
     kind: str
-    """A request's op, or reply, status, state, presence, progress, assignments, coordinator, ping
-    or heartbeat. Empty for a topic that is none of ours."""
+    """A request's op, or reply, status, state, presence, progress, assignments, closures,
+    coordinator, ping or heartbeat. Empty for a topic that is none of ours."""
     name: str = ""
     """The client or the phone."""
     task: str = ""
@@ -66,8 +76,12 @@ class Topics:
     def heartbeat(self) -> str:
         return f"{self.prefix}coordinator/heartbeat"
 
+    @property
+    def closures(self) -> str:
+        return f"{self.prefix}roads/closures"
+
     def request(self, op: str, client: str) -> str:
-        return f"{self.prefix}tasks/{op}/{client}"
+        return f"{self.prefix}{_SUBJECTS[op]}/{op}/{client}"
 
     def reply(self, client: str) -> str:
         return f"{self.prefix}tasks/reply/{client}"
@@ -93,8 +107,12 @@ class Topics:
                 return Route(kind, phone)
             case ["tasks", "status", client, task]:
                 return Route("status", client, task)
-            case ["tasks", op, client] if op in REQUEST_OPS or op == "reply":
+            case ["tasks", "reply", client]:
+                return Route("reply", client)
+            case [subject, op, client] if _SUBJECTS.get(op) == subject:
                 return Route(op, client)
+            case ["roads", "closures"]:
+                return Route("closures")
             case ["coordinator"]:
                 return Route("coordinator")
             case ["coordinator", "ping" | "heartbeat" as kind]:

@@ -9,7 +9,7 @@ from meek.lab.scenario import Scenario
 from meek.lab.simulate import simulate
 from meek.lab.town import START, Town
 from meek.protocol.errors import MeekError
-from meek.protocol.geo import Place
+from meek.travel.geo import Place
 
 pytest.importorskip("vroom")
 

@@ -59,7 +59,7 @@ def command(
     from meek.lab.town import Town
     from meek.live.replay import spec_of
     from meek.phone_agent.behaviour import Habits
-    from meek.protocol.geo import Place
+    from meek.travel.geo import Place
 
     if (phones is None) == (count is None):
         raise MeekError("give exactly one of --phones CSV and --count N")

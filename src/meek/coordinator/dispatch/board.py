@@ -17,9 +17,9 @@ from meek.coordinator.dispatch.records import (
 from meek.coordinator.scheduling.model import Booking, Leg, Plan
 from meek.coordinator.scheduling.scheduler import Scheduler
 from meek.coordinator.settings import Settings
-from meek.protocol.geo import toward, travel_s
 from meek.protocol.messages import Assignments
 from meek.protocol.topics import Publication, Topics
+from meek.travel.geo import toward, travel_s
 
 # A phone's drift makes a new plan only once it shifts `leave_by` by this much.
 _LEAVE_BY_STEP_S = 1.0

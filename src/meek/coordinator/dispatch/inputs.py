@@ -5,8 +5,13 @@ from dataclasses import dataclass
 
 from meek.protocol.decode import BadMessage, decode
 from meek.protocol.messages import (
+    AmendRequest,
+    CloseRequest,
+    DutyRequest,
+    ListRequest,
     Message,
     MoveRequest,
+    OpenRequest,
     PhoneState,
     Presence,
     Progress,
@@ -22,6 +27,13 @@ MODELS: dict[str, type[Message]] = {
     "get": Request,
     "move": MoveRequest,
     "complete": Request,
+    "amend": AmendRequest,
+    "options": MoveRequest,
+    "list": ListRequest,
+    "explain": Request,
+    "duty": DutyRequest,
+    "close": CloseRequest,
+    "open": OpenRequest,
     "state": PhoneState,
     "presence": Presence,
     "progress": Progress,

@@ -14,8 +14,8 @@ from meek.coordinator.dispatch.board import Board
 from meek.coordinator.dispatch.records import PhoneRecord, TaskRecord
 from meek.coordinator.scheduling.model import TIME_TOLERANCE_S
 from meek.protocol import limits
-from meek.protocol.geo import Place, travel_s
 from meek.protocol.text import span
+from meek.travel.geo import Place, travel_s
 
 
 class Breach(NamedTuple):

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from meek.coordinator.scheduling.model import Phone, Task
-from meek.protocol.geo import Place
+from meek.travel.geo import Place
 
 _ENDS = frozenset({"done", "cancelled", "failed"})
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meek.coordinator.scheduling.model import TIME_TOLERANCE_S, Plan
-from meek.protocol.geo import Floats
+from meek.travel.geo import Floats
 
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]

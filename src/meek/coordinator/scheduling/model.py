@@ -1,10 +1,11 @@
 """Phones, tasks, bookings and plans. Times are seconds since 1970, UTC."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
-from meek.protocol.geo import Place, travel_s
+from meek.travel.geo import Place, travel_s
+from meek.travel.model import Pace
 
 # Float seconds resolve about 0.2 µs today, so an exact fit can look late by a few of those.
 TIME_TOLERANCE_S = 2e-6
@@ -21,10 +22,26 @@ class Task:
     duration_s: float
     not_before: float
     finish_by: float
+    priority: str = "routine"
+    flexible: bool = False
+    together: bool = False
+    team: tuple["Task", ...] = ()
+    """Each member as a task of the same id. The fields above then show the first."""
+    member: int = 0
+    """Its place in its team."""
 
     @property
     def start_by(self) -> float:
         return self.finish_by - self.duration_s
+
+    @property
+    def members(self) -> tuple["Task", ...]:
+        return self.team or (self,)
+
+    @classmethod
+    def of_team(cls, members: Sequence["Task"]) -> "Task":
+        team = tuple(replace(member, member=index) for index, member in enumerate(members))
+        return replace(team[0], team=team) if len(team) > 1 else team[0]
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +52,14 @@ class Phone:
     capabilities: frozenset[str]
     max_speed_kmh: float
     available_until: float = math.inf
+    available_from: float = -math.inf
+    breaks: tuple[tuple[float, float], ...] = ()
+    """Each a start and an end, in order and apart."""
+    mode: str = "car"
+
+    @property
+    def pace(self) -> Pace:
+        return Pace(self.max_speed_kmh, self.mode)
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from meek.coordinator.scheduling.gaps import FIELDS, Bools, Gaps, Ints, gaps_of
 from meek.coordinator.scheduling.model import Phone, Plan
-from meek.protocol.geo import Floats
+from meek.travel.geo import Floats
 
 _FIRST_CAPACITY = 32
 

@@ -8,7 +8,7 @@ import numpy as np
 from meek.coordinator.scheduling.gaps import Bools, Gaps, Ints, fits
 from meek.coordinator.scheduling.model import TIME_TOLERANCE_S, Task
 from meek.coordinator.scheduling.schedule import Schedule
-from meek.protocol.geo import Floats, distances_km
+from meek.travel.geo import Floats, distances_km
 
 
 @dataclass(frozen=True, slots=True)

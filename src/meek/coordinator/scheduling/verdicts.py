@@ -10,8 +10,8 @@ from meek.coordinator.scheduling.choice import Choice
 from meek.coordinator.scheduling.gaps import Bools
 from meek.coordinator.scheduling.model import TIME_TOLERANCE_S
 from meek.coordinator.scheduling.slots import earliest_start, find_slots
-from meek.protocol.geo import Place, distances_km
 from meek.protocol.text import count, span
+from meek.travel.geo import Place, distances_km
 
 # A swap is suggested when the nearest phone is this far, and would be ten times nearer.
 _FAR_KM = 100.0

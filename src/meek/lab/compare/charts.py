@@ -17,8 +17,8 @@ from meek.coordinator.scheduling.policies.lattice import Area
 from meek.lab.compare.results import HINDSIGHT, FleetResults, Result, Score
 from meek.lab.compare.wording import label
 from meek.lab.plots import Style, figure, styles
-from meek.protocol.geo import KM_PER_DEGREE, Floats, Place
 from meek.protocol.text import printable
+from meek.travel.geo import KM_PER_DEGREE, Floats, Place
 
 _MOST_CAPABILITIES = 8
 _MEASURES: dict[str, Callable[[Score], float | None]] = {

@@ -16,7 +16,7 @@ from meek.lab.audit.decisions import Answer, audit_decisions
 from meek.lab.outcomes import Outcome, with_moves
 from meek.lab.scenario import Scenario
 from meek.protocol.errors import MeekError
-from meek.protocol.geo import Place, distances_km
+from meek.travel.geo import Place, distances_km
 
 STRETCH = 100
 LOOK_AHEAD = 50

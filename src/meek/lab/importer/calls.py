@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from meek.files.conventions import Conventions
 from meek.files.sheet import Sheet
 from meek.files.table import Row, RowError, Table
-from meek.protocol.geo import Place
+from meek.travel.geo import Place
 
 # A database gives a plain date the time of midnight.
 _MIDNIGHT = re.compile(r"[T ](0?0:00(:00(\.0+)?)?|12:00(:00)? ?AM) ?(Z|\+00(:?00)?)?$", re.I)

@@ -7,7 +7,7 @@ import numpy as np
 
 from meek.files.conventions import Conventions
 from meek.lab.importer.calls import Call
-from meek.protocol.geo import Place, degrees, distance_km, distances_km, vectors
+from meek.travel.geo import Place, degrees, distance_km, distances_km, vectors
 
 # Far is beyond both: this distance, and this many times the median distance from the middle.
 _FAR_KM = 25.0

@@ -8,9 +8,9 @@ from itertools import count as counting
 
 from meek.files.notices import quoted
 from meek.lab.importer.calls import Call
-from meek.protocol.geo import distance_km
 from meek.protocol.text import count
 from meek.protocol.topics import NAME_PATTERN, NAME_RULE
+from meek.travel.geo import distance_km
 
 # Many services start their numbers again each day or year.
 _SAME_INCIDENT_S = 12 * 3600

@@ -13,7 +13,7 @@ import numpy as np
 from meek.lab.intervals import Interval, interval
 from meek.lab.paper.setting import Sweep
 from meek.lab.paper.trials import Series
-from meek.protocol.geo import Floats
+from meek.travel.geo import Floats
 
 _ABOVE_ZERO, _BELOW_ZERO = (0.0, math.inf), (-math.inf, 0.0)
 

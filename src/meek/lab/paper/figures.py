@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from meek.lab.paper.setting import Sweep
 from meek.lab.paper.trials import Series, mean_and_sd
 from meek.lab.plots import figure, styles
-from meek.protocol.geo import Floats
+from meek.travel.geo import Floats
 
 
 def draw_figures(results: Mapping[Sweep, Series], folder: Path) -> None:

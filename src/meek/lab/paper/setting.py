@@ -10,7 +10,7 @@ from meek.coordinator.scheduling.model import Phone, Task
 from meek.coordinator.scheduling.policies.forecast import MeekSettings
 from meek.coordinator.scheduling.policies.lattice import Area
 from meek.lab.scenario import Scenario
-from meek.protocol.geo import KM_PER_DEGREE, Place
+from meek.travel.geo import KM_PER_DEGREE, Place
 
 HOUR_S = 3600.0
 

@@ -13,7 +13,7 @@ from meek.lab.outcomes import Measures, measure
 from meek.lab.paper.setting import SWEEPS, Setting, Sweep, generate
 from meek.lab.parallel import run_all
 from meek.lab.simulate import simulate
-from meek.protocol.geo import Floats
+from meek.travel.geo import Floats
 
 PAPER_POLICIES = ("random", "greedy", "meek")
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from meek.protocol.decode import BadMessage
-from meek.protocol.geo import Place
+from meek.travel.geo import Place
 
 # Seconds since 1970. The limit refuses milliseconds.
 Stamp = Annotated[float, Field(ge=0, le=1e10)]

@@ -17,9 +17,9 @@ from meek.phone_agent.owntracks.visit import Seen, Visit
 from meek.phone_agent.owntracks.waypoints import REPORT_LOCATION, Style, Waypoints
 from meek.protocol.clock import moment
 from meek.protocol.fields import Time
-from meek.protocol.geo import Place, distance_km
 from meek.protocol.messages import Assignments, PhoneState, Presence, Progress
 from meek.protocol.topics import Publication, Topics
+from meek.travel.geo import Place, distance_km
 
 # A phone's clock may be this far ahead.
 _SKEW_S = 120.0

@@ -14,7 +14,7 @@ from meek.coordinator.scheduling.gaps import Bools, Gaps, Ints, fits
 from meek.coordinator.scheduling.model import TIME_TOLERANCE_S
 from meek.coordinator.scheduling.policies.forecast import Forecast
 from meek.coordinator.scheduling.policies.lattice import MARGIN_KM
-from meek.protocol.geo import Floats, closeness_at, distances_km, rough_distances_km
+from meek.travel.geo import Floats, closeness_at, distances_km, rough_distances_km
 
 # Less close than the far side of the globe.
 _NOWHERE = -2.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from meek.coordinator.scheduling.gaps import Bools
 from meek.protocol.errors import MeekError
-from meek.protocol.geo import KM_PER_DEGREE, Floats, Place, degrees, distances_km, vectors
+from meek.travel.geo import KM_PER_DEGREE, Floats, Place, degrees, distances_km, vectors
 
 TILE_SIDE = 4
 MAX_POINTS = 1_000_000

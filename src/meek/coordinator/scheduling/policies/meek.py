@@ -21,7 +21,7 @@ from meek.coordinator.scheduling.policies.coverage import Cover, Coverage, serve
 from meek.coordinator.scheduling.policies.forecast import Forecast, MeekSettings, forecast
 from meek.coordinator.scheduling.policies.greedy import shortest_move
 from meek.coordinator.scheduling.slots import Slot
-from meek.protocol.geo import Floats, distances_km
+from meek.travel.geo import Floats, distances_km
 
 # Slots × points scored at once, which bounds the memory of a decision.
 _BLOCK = 1 << 16

@@ -23,7 +23,7 @@ from meek.coordinator.scheduling.policies.foresight.neighbourhood import (
 from meek.coordinator.scheduling.policies.foresight.rollout import play
 from meek.coordinator.scheduling.policies.foresight.worth import appraise, slot_costs_s
 from meek.coordinator.scheduling.slots import Slot
-from meek.protocol.geo import Floats
+from meek.travel.geo import Floats
 
 SHORTLIST = 5
 # A finite sample of futures is noisy, so the rule of thumb keeps a say in the result.

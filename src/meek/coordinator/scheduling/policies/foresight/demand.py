@@ -10,7 +10,7 @@ from meek.coordinator.scheduling.choice import Choice
 from meek.coordinator.scheduling.gaps import Bools
 from meek.coordinator.scheduling.model import Task
 from meek.coordinator.scheduling.policies.foresight.neighbourhood import Neighbourhood
-from meek.protocol.geo import Floats, distances_km
+from meek.travel.geo import Floats, distances_km
 
 EXAMPLES = 256
 _MIN_EXAMPLES = 64

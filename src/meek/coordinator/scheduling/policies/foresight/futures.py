@@ -8,7 +8,7 @@ from meek.coordinator.scheduling.choice import Choice
 from meek.coordinator.scheduling.gaps import Bools, Ints
 from meek.coordinator.scheduling.policies.foresight.demand import Demand
 from meek.coordinator.scheduling.policies.foresight.neighbourhood import Neighbourhood
-from meek.protocol.geo import Floats
+from meek.travel.geo import Floats
 
 FUTURES = 64
 _STEPS = 24

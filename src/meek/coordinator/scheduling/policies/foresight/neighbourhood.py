@@ -7,7 +7,7 @@ import numpy as np
 from meek.coordinator.scheduling.choice import Choice
 from meek.coordinator.scheduling.gaps import Bools, Gaps, Ints
 from meek.coordinator.scheduling.slots import Slots
-from meek.protocol.geo import Floats, distances_km
+from meek.travel.geo import Floats, distances_km
 
 MAX_PHONES = 48
 _MAX_SLOTS = 24

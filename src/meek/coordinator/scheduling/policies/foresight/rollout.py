@@ -21,7 +21,7 @@ from meek.coordinator.scheduling.policies.foresight.worth import (
     Singles,
     Worth,
 )
-from meek.protocol.geo import Floats, distances_km
+from meek.travel.geo import Floats, distances_km
 
 # Work put off until later seems free, since later refusals count for less. This charges for it.
 _DEFERRAL = 0.45

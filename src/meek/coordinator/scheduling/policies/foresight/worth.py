@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from meek.coordinator.scheduling.choice import Choice
 from meek.coordinator.scheduling.policies.foresight.demand import Demand
 from meek.coordinator.scheduling.policies.foresight.neighbourhood import Neighbourhood
-from meek.protocol.geo import Floats, distances_km
+from meek.travel.geo import Floats, distances_km
 
 Singles = NDArray[np.float32]
 

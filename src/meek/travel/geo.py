@@ -1,7 +1,4 @@
-"""Travel: the great circle at top speed.
-
-Every distance in the product comes from here. A replacement must keep the triangle inequality,
-which the slot search and Meek's pruning rely on.
+"""Places on the globe, and the great circle between them.
 
 Places carry a unit vector, so the antimeridian and the poles need no special case. Arrays of
 places have x, y and z along their first axis.

@@ -1,0 +1,41 @@
+"""Travel with no map: the great circle at top speed."""
+
+from dataclasses import dataclass
+
+from meek.travel.geo import Place, distance_km, distances_km, toward
+from meek.travel.model import Ends, Pace, Travel, Trip, Trips
+
+
+@dataclass(frozen=True, slots=True)
+class StraightWay:
+    places: tuple[Place, Place]
+    trip: Trip
+
+    def place_after(self, elapsed_s: float) -> Place:
+        if elapsed_s >= self.trip.time_s:
+            return self.places[1]
+        if elapsed_s <= 0:
+            return self.places[0]
+        return toward(*self.places, self.trip.distance_km * elapsed_s / self.trip.time_s)
+
+
+class StraightLine:
+    def trip(self, origin: Place, target: Place, pace: Pace) -> Trip:
+        km = distance_km(origin, target)
+        return Trip(km * pace.s_per_km, km)
+
+    def way(self, origin: Place, target: Place, pace: Pace) -> StraightWay:
+        return StraightWay((origin, target), self.trip(origin, target, pace))
+
+    def trips_to(self, target: Place, origins: Ends, within_s: float) -> Trips:
+        km = distances_km(origins.xyz, target.xyz)
+        return Trips(km * origins.s_per_km, km)
+
+    def trips_from(self, origin: Place, targets: Ends, within_s: float) -> Trips:
+        return self.trips_to(origin, targets, within_s)
+
+    def off_map(self, place: Place) -> bool:
+        return False
+
+
+STRAIGHT_LINE: Travel = StraightLine()
