@@ -1,9 +1,8 @@
-"""A small async client: send tasks, and follow what becomes of them."""
+"""The client's connection: it sends each request until it is answered."""
 
 import asyncio
 import contextlib
 import secrets
-from collections.abc import AsyncIterator, Iterable
 from datetime import datetime
 from typing import Any, Self
 
@@ -14,13 +13,10 @@ from meek.protocol.decode import read, validated
 from meek.protocol.errors import MeekError
 from meek.protocol.link import Link, unique_id
 from meek.protocol.messages import (
-    END_STATES,
     CoordinatorInfo,
-    MoveRequest,
+    Question,
     Reply,
-    Request,
     Status,
-    TaskRequest,
 )
 from meek.protocol.topics import Publication, Topics, checked_name
 
@@ -28,7 +24,6 @@ _FIRST_RESEND_S, _LAST_RESEND_S = 1.0, 8.0
 _CLOCK_PATIENCE_S = 1.0
 # A broker drops what its queue cannot hold, and Mosquitto's holds 1,000 unless told otherwise.
 _UNANSWERED = 500
-_POLL_S = 15.0
 
 
 class NoReply(MeekError):
@@ -39,13 +34,7 @@ class NoReply(MeekError):
         self.id = id
 
 
-class Client:
-    """Use as `async with Client("mqtt://host", name="desk") as client`.
-
-    Each request is sent again until it is answered, which is safe, or until `timeout_s` (None for
-    ever) has passed. A rejection is an ordinary `Reply`; only trouble raises `MeekError`.
-    """
-
+class Requester:
     def __init__(
         self,
         broker: str | Broker = DEFAULT_URL,
@@ -89,91 +78,12 @@ class Client:
         """The time on the region's clock."""
         return moment(self._clock.now())
 
-    async def submit(
-        self,
-        id: str | None = None,
-        *,
-        lat: float,
-        lon: float,
-        duration_s: float,
-        start_within_s: float | None = None,
-        finish_by: datetime | None = None,
-        not_before: datetime | None = None,
-        requires: Iterable[str] = (),
-        note: str | None = None,
-    ) -> Reply:
-        """Give exactly one of `start_within_s` and `finish_by`. With no id, one is made up."""
-        return await self._ask(
-            "submit",
-            TaskRequest,
-            id=new_task_id() if id is None else id,
-            lat=lat,
-            lon=lon,
-            duration_s=duration_s,
-            start_within_s=start_within_s,
-            finish_by=finish_by,
-            not_before=not_before,
-            requires=_listed(requires),
-            note=note,
-        )
-
-    async def quote(self, id: str | None = None, **task: Any) -> Reply:
-        """What `submit` would answer, given the same arguments. Nothing is booked."""
-        task["requires"] = _listed(task.get("requires", ()))
-        return await self._ask("quote", TaskRequest, id="quote" if id is None else id, **task)
-
-    async def get(self, id: str) -> Reply:
-        return await self._ask("get", Request, id=id)
-
-    async def cancel(self, id: str) -> Reply:
-        return await self._ask("cancel", Request, id=id)
-
-    async def move(self, id: str, phone: str | None = None) -> Reply:
-        """For supervisors: give a task to that phone, or to whichever other the policy picks."""
-        return await self._ask("move", MoveRequest, id=id, phone=phone)
-
-    async def complete(self, id: str) -> Reply:
-        """For supervisors: mark a task done."""
-        return await self._ask("complete", Request, id=id)
-
-    async def follow(self, id: str) -> AsyncIterator[Status]:
-        """The status of one of this client's tasks, now and at each change, up to its end state."""
-        topic = self._topics.status(self.name, checked_name("task id", id))
-        queue: asyncio.Queue[Status | None] = asyncio.Queue()
-        self._followers.setdefault(topic, []).append(queue)
-        self._link.subscribe(topic)
-        try:
-            last: Status | None = None
-            while last is None or last.state not in END_STATES:
-                try:
-                    status = await asyncio.wait_for(queue.get(), _POLL_S if last else 1.0)
-                except TimeoutError:
-                    status = await self._fetch(id)
-                if status and (
-                    not last or status.epoch != last.epoch or status.revision > last.revision
-                ):
-                    yield (last := status)
-        finally:
-            self._followers[topic].remove(queue)
-            if not self._followers[topic]:
-                del self._followers[topic]
-                self._link.unsubscribe(topic)
-
-    async def _fetch(self, id: str) -> Status | None:
-        """Ask, in case the status was lost or cleared, or there is no such task."""
-        try:
-            reply = await self.get(id)
-        except NoReply:
-            return None
-        if reply.outcome != "found":
-            raise MeekError(reply.detail or f"task {id} was not found")
-        epoch = self._coordinator.epoch if self._coordinator else ""
-        return Status(**vars(reply), epoch=epoch, at=self.now())
-
-    async def _ask(self, op: str, model: type[Request], /, **fields: Any) -> Reply:
+    async def _ask(self, op: str, model: type[Question], /, **fields: Any) -> Reply:
         token = secrets.token_hex(8)
         request = validated(model, {**fields, "request": token, "sent_at": self.now()})
-        publication = Publication(self._topics.request(op, self.name), request.encode())
+        # A coordinator refuses a field that it does not know, so an unused one is left out.
+        payload = request.model_dump_json(exclude_defaults=True).encode()
+        publication = Publication(self._topics.request(op, self.name), payload)
         answer: asyncio.Future[Reply] = asyncio.get_running_loop().create_future()
         self._waiting[token] = answer
         try:
@@ -184,7 +94,8 @@ class Client:
                 finally:
                     self._turns.release()
         except TimeoutError:
-            raise NoReply(self._silence(op, request.id), request.id) from None
+            id = fields.get("id", "")
+            raise NoReply(self._silence(op, id), id) from None
         finally:
             del self._waiting[token]
         return answer.result()
@@ -240,11 +151,3 @@ class Client:
         else:
             for queue in self._followers.get(message.topic, ()):
                 queue.put_nowait(read(Status, message.payload))
-
-
-def new_task_id() -> str:
-    return f"t-{secrets.token_hex(5)}"
-
-
-def _listed(requires: Iterable[str]) -> list[str]:
-    return [requires] if isinstance(requires, str) else list(requires)
