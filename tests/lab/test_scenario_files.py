@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -9,7 +10,7 @@ from meek.coordinator.scheduling.model import Phone, Task
 from meek.files.conventions import Conventions
 from meek.lab.audit.decisions import Answer, read_answers
 from meek.lab.decisions import write_decisions
-from meek.lab.outcomes import Outcome
+from meek.lab.outcomes import Measures, Outcome, measure
 from meek.lab.scenario import Scenario, read_scenario, read_tasks, write_scenario
 from meek.protocol.errors import MeekError
 from meek.travel.geo import Place
@@ -136,3 +137,74 @@ def test_simulate_never_writes_over_its_scenario(tmp_path):
     with pytest.raises(MeekError, match="would destroy the input"):
         simulate(save(tmp_path), "--out", tmp_path / "tasks.csv")
     assert (tmp_path / "tasks.csv").read_text() == TASKS
+
+
+TEAMS = """id,arrival,lat,lon,requires,duration_s,finish_by,Actual (s),Priority,flexible,team
+engine,2027-01-05T09:00:00Z,47.6,-122.3,aid,600,2027-01-05T09:20:00Z,700,,,fire1
+solo,2027-01-05T09:00:00Z,47.6,-122.3,aid,600,2027-01-05T12:00:00Z,,,TRUE,
+medic,2027-01-05T09:00:00Z,47.6,-122.3,medic,900,2027-01-05T09:25:00Z,5m,Emergency,,fire1
+"""
+
+
+def test_rows_of_one_team_are_one_task_and_true_times_stay_apart(tmp_path):
+    scenario = read_scenario(save(tmp_path, tasks=TEAMS))
+    fire, solo = scenario.tasks
+    assert [(m.id, m.member, m.duration_s, m.priority) for m in fire.members] == [
+        ("fire1", 0, 600, "emergency"),
+        ("fire1", 1, 900, "emergency"),
+    ]
+    assert (solo.team, solo.flexible, solo.priority, fire.flexible) == ((), True, "routine", False)
+    assert scenario.actual_s == {("fire1", 0): 700, ("fire1", 1): 300}
+    phones = [replace(scenario.phones[0], mode="bike", available_from=NINE)]
+    write_scenario(tmp_path / "copy", scenario := replace(scenario, phones=phones))
+    copy = read_scenario(tmp_path / "copy")
+    assert (copy, copy.row_ids) == (scenario, scenario.row_ids)
+
+
+def test_members_are_given_row_ids_that_are_free_and_not_too_long(tmp_path):
+    task = Task("t" * 64, NINE, Place(0, 0), frozenset(), 60, NINE, NINE + 99)
+    tasks = [Task.of_team([task, task]), replace(task, id="t" * 62 + ".1")]
+    write_scenario(tmp_path, Scenario([], tasks))
+    assert read_tasks(tmp_path / "tasks.csv") == tasks
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("Emergency", "high", "'high' must be routine, urgent, emergency or empty"),
+        ("TRUE", "maybe", "line 3, column flexible: 'maybe' must be yes, no or empty"),
+        ("700,,", "700,urgent,", "line 4: its priority differs from line 2's"),
+        ("-122.3,medic", "-122.4,medic", "line 4: its place differs from line 2's"),
+    ],
+)
+def test_a_faulty_team_or_term_is_refused(tmp_path, old, new, message):
+    with pytest.raises(MeekError, match=message):
+        read_scenario(save(tmp_path, tasks=TEAMS.replace(old, new)))
+
+
+def test_a_team_is_counted_once_and_has_a_row_for_each_member(tmp_path):
+    scenario = read_scenario(save(tmp_path, tasks=TEAMS))
+    (engine, medic), solo = scenario.tasks[0].members, scenario.tasks[1]
+    outcomes = [Outcome(engine, "a", NINE), Outcome(medic, "b", NINE + 60), Outcome(solo)]
+    assert measure(outcomes) == Measures(2, 1, 0.5, 0, 30)
+    write_decisions(tmp_path / "d", outcomes, scenario.row_ids)
+    rows = [line.split(",") for line in (tmp_path / "d").read_text().splitlines()]
+    assert [(row[0], *row[-2:]) for row in rows] == [
+        ("id", "team", "member"),
+        ("engine", "fire1", "0"),
+        ("medic", "fire1", "1"),
+        ("solo", "", ""),
+    ]
+
+
+def test_only_tasks_with_more_room_than_asked_become_flexible(tmp_path):
+    tasks = read_scenario(save(tmp_path)).flexible_over(60).tasks
+    assert [task.flexible for task in tasks] == [False, False, True]
+
+
+def test_a_capability_that_nearly_matches_a_required_one_is_pointed_out(tmp_path, caplog):
+    read_scenario(save(tmp_path, PHONES + "p2,47.6,-122.3,medic. boat,30\n"))
+    assert (
+        "phone p2 has 'medic.', which is required by no task and resembles 'medic'" in caplog.text
+    )
+    assert "boat" not in caplog.text

@@ -166,4 +166,4 @@ def _report(show: Show, setup: Setup, result: Result) -> None:
         show.chosen.name, result.outcomes, turnout_s=turnout_s, as_json=show.as_json, extra=extra
     )
     if show.out:
-        write_decisions(show.out, result.outcomes)
+        write_decisions(show.out, result.outcomes, show.scenario.row_ids)

@@ -1,13 +1,12 @@
 """The summary of a run, for people or as JSON."""
 
 import json
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
 import click
 
-from meek.lab.outcomes import Outcome, measure
+from meek.lab.outcomes import Outcome, measure, rejections
 from meek.protocol.text import printable
 
 
@@ -21,9 +20,9 @@ def print_summary(
 ) -> None:
     """Each of `extra` is one more key of the JSON, or one more line labelled after that key."""
     measures, extra = measure(outcomes), extra or {}
-    reasons = Counter(o.reason or "unknown" for o in outcomes if o.phone is None).most_common()
+    reasons = rejections(outcomes)
     if as_json:
-        fields = {"turnout_s": turnout_s, "rejections": dict(reasons), **extra}
+        fields = {"turnout_s": turnout_s, "rejections": reasons, **extra}
         click.echo(json.dumps({"policy": policy, **asdict(measures), **fields}))
         return
     move_km, wait_s = measures.mean_move_km, measures.mean_wait_s
@@ -34,7 +33,7 @@ def print_summary(
             ("Tasks", f"{measures.tasks:,}"),
             ("Accepted", f"{measures.accepted:,} ({measures.acceptance_rate:.1%})"),
             ("Rejected", f"{measures.tasks - measures.accepted:,}"),
-            *((f"  {reason}", f"{n:,}") for reason, n in reasons),
+            *((f"  {reason}", f"{n:,}") for reason, n in reasons.items()),
             ("Mean move", "-" if move_km is None else f"{move_km:,.2f} km"),
             ("Mean wait", "-" if wait_s is None else f"{wait_s / 60:,.1f} min"),
             *(_labelled(key, value) for key, value in extra.items()),

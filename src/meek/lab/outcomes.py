@@ -1,6 +1,6 @@
 """What became of each task in a run, and the measures taken from that."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
@@ -11,6 +11,8 @@ from meek.travel.geo import distance_km
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
+    """Of a task, or of one member of its team."""
+
     task: Task
     phone: str | None = None
     start: float | None = None
@@ -20,7 +22,7 @@ class Outcome:
 
 @dataclass(frozen=True, slots=True)
 class Measures:
-    """The means are None when nothing was accepted."""
+    """A team counts as one task. The means are over members, and None with nothing accepted."""
 
     tasks: int
     accepted: int
@@ -45,6 +47,17 @@ def with_moves(outcomes: Sequence[Outcome], phones: Sequence[Phone]) -> list[Out
     return moved
 
 
+def one_each(outcomes: Sequence[Outcome]) -> list[Outcome]:
+    """One outcome for each task. A team's members are booked all or none, so any stands for it."""
+    return list({outcome.task.id: outcome for outcome in outcomes}.values())
+
+
+def rejections(outcomes: Sequence[Outcome]) -> dict[str, int]:
+    """Tasks by the reason for their rejection, the commonest first."""
+    reasons = Counter(o.reason or "unknown" for o in one_each(outcomes) if o.phone is None)
+    return dict(reasons.most_common())
+
+
 def waits_s(outcomes: Sequence[Outcome]) -> list[float]:
     """From the window's opening to the start. No window opens before its task arrives."""
     return [
@@ -54,10 +67,12 @@ def waits_s(outcomes: Sequence[Outcome]) -> list[float]:
 
 def measure(outcomes: Sequence[Outcome]) -> Measures:
     moves = [outcome.move_km for outcome in outcomes if outcome.phone is not None]
+    tasks = one_each(outcomes)
+    accepted = sum(outcome.phone is not None for outcome in tasks)
     return Measures(
-        tasks=len(outcomes),
-        accepted=len(moves),
-        acceptance_rate=len(moves) / len(outcomes) if outcomes else 0.0,
+        tasks=len(tasks),
+        accepted=accepted,
+        acceptance_rate=accepted / len(tasks) if tasks else 0.0,
         mean_move_km=fmean(moves) if moves else None,
         mean_wait_s=fmean(waits_s(outcomes)) if moves else None,
     )

@@ -140,8 +140,10 @@ def test_the_90th_percentile_is_of_accepted_tasks():
 
 
 def test_a_lead_won_in_one_burst_is_uncertain_and_a_steady_one_is_not():
-    yes, no = Outcome(TOWN.tasks[0], "p", 0), Outcome(TOWN.tasks[0])
-    burst = lead_points([yes] * 20 + [no] * 180, [no] * 200)
-    steady = lead_points(([yes] + [no] * 9) * 20, [no] * 200)
+    def run(phones):
+        return [Outcome(replace(TOWN.tasks[0], id=str(i)), p) for i, p in enumerate(phones)]
+
+    burst = lead_points(run(["p"] * 20 + [None] * 180), run([None] * 200))
+    steady = lead_points(run((["p"] + [None] * 9) * 20), run([None] * 200))
     assert burst.mean == steady.mean == steady.low == 10
     assert burst.low < 0

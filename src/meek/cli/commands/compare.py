@@ -1,5 +1,6 @@
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -7,6 +8,7 @@ import click
 
 from meek.cli.file_options import file_options
 from meek.cli.options import json_option, option, seed_option, subcommand
+from meek.cli.scenario_options import flexible_option, reshaped
 from meek.cli.study_options import jobs_option, policy_names
 from meek.cli.values import DURATION, Parsed, number
 from meek.files.conventions import Conventions
@@ -17,6 +19,7 @@ from meek.protocol.text import printable
 if TYPE_CHECKING:
     from meek.coordinator.scheduling.model import Phone, Task
     from meek.lab.compare.results import FleetResults
+    from meek.lab.scenario import Scenario
 
 _MOST_SIZES = 50
 
@@ -63,6 +66,7 @@ def _sizes(text: str) -> list[int]:
     default="meek-report.html",
     help="Write the report here.",
 )
+@flexible_option
 @seed_option
 @jobs_option
 @file_options
@@ -75,6 +79,7 @@ def command(
     turnout: float,
     hindsight: bool,
     out: Path,
+    flexible_over_s: float | None,
     seed: int,
     jobs: int | None,
     conventions: Conventions,
@@ -94,7 +99,8 @@ def command(
     if hindsight:
         require_vroom()
         names.append(HINDSIGHT)
-    tasks, phones = _read(source, out, conventions)
+    scenario = reshaped(_read(source, out, conventions), None, flexible_over_s)
+    tasks, phones = scenario.tasks, scenario.phones
     fleets, about_fleets = _fleets(tasks, phones, sizes, speed, seed)
     out.parent.mkdir(parents=True, exist_ok=True)
     compared = compare(tasks, fleets, names, turnout_s=turnout, seed=seed, jobs=jobs)
@@ -105,20 +111,21 @@ def command(
     click.echo(printable(f"Wrote {out}." + ("" if can_plot() else f" {NO_PLOTS}")), err=True)
 
 
-def _read(source: Path, out: Path, conventions: Conventions) -> "tuple[list[Task], list[Phone]]":
+def _read(source: Path, out: Path, conventions: Conventions) -> "Scenario":
     from meek.files.writing import refuse_overwrite
-    from meek.lab.scenario import read_phones, read_tasks
+    from meek.lab.scenario import check_capabilities, read_calls, read_phones
 
     tasks_path = source / "tasks.csv" if source.is_dir() else source
     phones_path = tasks_path.with_name("phones.csv")
     refuse_overwrite(out, tasks_path, phones_path)
-    if not (tasks := read_tasks(tasks_path, conventions)):
+    if not (calls := read_calls(tasks_path, conventions)).tasks:
         raise MeekError(f"{tasks_path} has no tasks")
     if not phones_path.exists():
-        return tasks, []
+        return calls
     if not (phones := read_phones(phones_path, conventions)):
         raise MeekError(f"{phones_path} has no phones; remove it to have a fleet drawn")
-    return tasks, phones
+    check_capabilities(source, scenario := replace(calls, phones=phones))
+    return scenario
 
 
 def _fleets(

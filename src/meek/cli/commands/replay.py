@@ -1,4 +1,3 @@
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +8,7 @@ from meek.cli.file_options import file_options
 from meek.cli.fleet_options import fault_option
 from meek.cli.options import json_option, option, subcommand
 from meek.cli.policy_options import policy_options
+from meek.cli.scenario_options import flexible_option, reshaped
 from meek.cli.values import DURATION, TIME_SCALE
 from meek.files.conventions import Conventions
 
@@ -28,12 +28,19 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @option("--out", metavar="CSV", type=_FILE, help="Write each task's decision here.")
 @option("--keep-ledger", "db", type=_FILE, help="Keep the ledger in this new file.")
 @option("--console", is_flag=True, help="Serve the console too, and stay up after the summary.")
+@flexible_option
 @fault_option
 @json_option
 @policy_options
 @file_options
 @broker_options
-def command(folder: Path, limit: int | None, conventions: Conventions, **show: Any) -> None:
+def command(
+    folder: Path,
+    limit: int | None,
+    flexible_over_s: float | None,
+    conventions: Conventions,
+    **show: Any,
+) -> None:
     """Run a scenario live over MQTT, with emulated phones.
 
     It uses the embedded broker unless --broker is given.
@@ -43,7 +50,7 @@ def command(folder: Path, limit: int | None, conventions: Conventions, **show: A
     from meek.files.writing import refuse_overwrite
     from meek.lab.scenario import read_scenario
 
-    scenario = read_scenario(folder, conventions)
+    scenario = reshaped(read_scenario(folder, conventions), limit, flexible_over_s)
     if show["out"]:
         refuse_overwrite(show["out"], folder / "phones.csv", folder / "tasks.csv")
-    run(run_show(Show(scenario=replace(scenario, tasks=scenario.tasks[:limit]), **show)))
+    run(run_show(Show(scenario=scenario, **show)))

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -6,6 +5,7 @@ import click
 from meek.cli.file_options import file_options
 from meek.cli.options import json_option, option, subcommand
 from meek.cli.policy_options import ChosenPolicy, policy_options
+from meek.cli.scenario_options import flexible_option, reshaped
 from meek.cli.values import DURATION
 from meek.files.conventions import Conventions
 
@@ -21,6 +21,7 @@ from meek.files.conventions import Conventions
     type=click.Path(dir_okay=False, path_type=Path),
     help="Write each task's decision here.",
 )
+@flexible_option
 @file_options
 @json_option
 def command(
@@ -29,6 +30,7 @@ def command(
     turnout: float,
     limit: int | None,
     out: Path | None,
+    flexible_over_s: float | None,
     conventions: Conventions,
     as_json: bool,
 ) -> None:
@@ -39,16 +41,16 @@ def command(
     from meek.lab.scenario import read_scenario
     from meek.lab.simulate import simulate
 
-    scenario = read_scenario(folder, conventions)
+    scenario = reshaped(read_scenario(folder, conventions), limit, flexible_over_s)
     if out:
         refuse_overwrite(out, folder / "phones.csv", folder / "tasks.csv")
     outcomes = simulate(
-        replace(scenario, tasks=scenario.tasks[:limit]),
+        scenario,
         chosen.policy,
         turnout_s=turnout,
         seed=chosen.seed,
         prime=chosen.prime,
     )
     if out:
-        write_decisions(out, outcomes)
+        write_decisions(out, outcomes, scenario.row_ids)
     print_summary(chosen.name, outcomes, turnout_s=turnout, as_json=as_json)

@@ -16,7 +16,7 @@ _HEADROOM = (1.0, 1.5, 2.0, 3.0)
 def likely_sizes(tasks: Sequence[Task]) -> list[int]:
     """From a fleet that could only just do the work if travel were free, to a roomy one."""
     opens = np.sort([max(task.arrival, task.not_before) for task in tasks])
-    mean_s = float(np.mean([task.duration_s for task in tasks]))
+    mean_s = float(np.mean([sum(m.duration_s for m in task.members) for task in tasks]))
     # The middle of the log, so that one mistyped date does not thin out the load.
     first, last = len(opens) // 20, len(opens) - 1 - len(opens) // 20
     span_s = float(opens[last] - opens[first]) + mean_s
@@ -29,7 +29,7 @@ def likely_sizes(tasks: Sequence[Task]) -> list[int]:
 
 def drawn_fleet(tasks: Sequence[Task], size: int, speed_kmh: float, seed: int) -> list[Phone]:
     """Phones at tasks' places, each with every capability that any task needs."""
-    skills = frozenset().union(*(task.requires for task in tasks))
+    skills = frozenset().union(*(m.requires for task in tasks for m in task.members))
     return _added([Phone("", tasks[0].place, skills, speed_kmh)], tasks, size, seed)
 
 

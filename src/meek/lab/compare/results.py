@@ -1,6 +1,6 @@
 """Every policy on every fleet, and the measures of each run."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -11,7 +11,7 @@ import numpy as np
 from meek.coordinator.scheduling.model import Phone, Task
 from meek.coordinator.scheduling.policies import load_policy
 from meek.lab.intervals import Interval, interval
-from meek.lab.outcomes import Measures, Outcome, measure, waits_s
+from meek.lab.outcomes import Measures, Outcome, measure, one_each, rejections, waits_s
 from meek.lab.parallel import run_all
 from meek.lab.scenario import Scenario
 from meek.lab.simulate import simulate
@@ -50,7 +50,7 @@ class Result:
 
     @property
     def rejections(self) -> dict[str, int]:
-        return dict(Counter(o.reason for o in self.outcomes if o.reason).most_common())
+        return rejections(self.outcomes)
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,6 +97,7 @@ def compare(
 
 def lead_points(ours: Sequence[Outcome], theirs: Sequence[Outcome]) -> Interval | None:
     """Neighbouring tasks share their luck, so the samples are consecutive tenths of the log."""
+    ours, theirs = one_each(ours), one_each(theirs)
     if len(ours) < _BATCHES * _LEAST_BATCH:
         return None
     pairs = zip(ours, theirs, strict=True)
