@@ -3,6 +3,8 @@ import sys
 
 def main() -> None:
     try:
+        import cryptography  # noqa: F401
+
         from deploy.provision.commands import provision
         from meek.protocol.errors import MeekError
         from meek.protocol.text import printable

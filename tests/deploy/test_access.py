@@ -1,11 +1,18 @@
-"""Every account tries every topic, on Mosquitto started from deploy/mosquitto.conf."""
+"""Every account tries every topic, on Mosquitto started from a site's own settings."""
+
+import re
+import signal
 
 import pytest
 
+from meek.protocol.topics import REQUEST_OPS, Topics
 from tests.deploy.sites import ROSTER
-from tests.support.waiting import PATIENCE_S
+from tests.support.waiting import PATIENCE_S, wait_for
 
-OPS = ("submit", "quote", "get", "cancel", "move", "complete")
+OPS = ("submit", "quote", "get", "cancel", "move", "complete", "amend", "options")
+OPS += ("list", "explain")
+ORDERS = ("fleet/duty", "roads/close", "roads/open")
+PUBLIC = ("coordinator", "roads/closures")
 APP_TOPICS = ("", "/event", "/info", "/status", "/waypoint", "/waypoints", "/dump", "/step")
 APP_TOPICS += ("/beacon", "/request")
 
@@ -15,11 +22,11 @@ def under(region, *topics):
 
 
 def requests(name, region="default"):
-    return under(region, *(f"tasks/{op}/{name}" for op in OPS))
+    return under(region, *(f"tasks/{op}/{name}" for op in OPS), *(f"{o}/{name}" for o in ORDERS))
 
 
 def answers(name, region="default"):
-    return under(region, "coordinator", f"tasks/reply/{name}", f"tasks/status/{name}/t1")
+    return under(region, *PUBLIC, f"tasks/reply/{name}", f"tasks/status/{name}/t1")
 
 
 def reports(name, region="default"):
@@ -27,7 +34,7 @@ def reports(name, region="default"):
 
 
 def orders(name, region="default"):
-    return under(region, "coordinator", f"phones/{name}/assignments", f"phones/{name}/presence")
+    return under(region, *PUBLIC, f"phones/{name}/assignments", f"phones/{name}/presence")
 
 
 def everything(region):
@@ -59,7 +66,7 @@ ALLOWED = {
     "p1": (reports("p1"), orders("p1")),
     "n1": (reports("n1", "north"), orders("n1", "north")),
     "desk": (requests("desk"), answers("desk")),
-    "desk~watch": (set(), under("default", "coordinator", "tasks/status/desk/t1") | HEARTBEAT),
+    "desk~watch": (set(), under("default", *PUBLIC, "tasks/status/desk/t1") | HEARTBEAT),
     "chief": (requests("chief"), answers("chief")),
     "chief~watch": (set(), HOME),
     "eyes": (set(), HOME),
@@ -72,6 +79,13 @@ ALLOWED = {
     "v1": (app("u1/d1"), cmd("u1/d1")),
     "v2": (app("u1/d2"), cmd("u1/d2")),
 }
+
+
+def test_these_tests_know_every_topic():
+    topics = Topics()
+    named = {getattr(topics, n) for n, v in vars(Topics).items() if isinstance(v, property)}
+    assert named - {topics.prefix} <= HOME
+    assert {topics.request(op, "desk") for op in REQUEST_OPS} == requests("desk")
 
 
 @pytest.fixture(scope="module")
@@ -176,6 +190,23 @@ def test_a_removed_or_reset_account_is_cut_off_by_a_reload_and_others_stay(deplo
     assert not any(link.catch_up().dropped.is_set() for link in kept)
     assert not any(deployment.connect(None, login=login).admitted for login in logins.values())
     assert deployment.connect("p2").admitted
+
+
+def test_a_site_from_before_the_newer_topics_gains_them_by_init_and_a_reload(deployment):
+    acl = deployment.site / "broker/acl"
+    newer = re.compile(r".*/(tasks/(amend|options|list|explain)|fleet|roads)/.*\n")
+    acl.write_text(newer.sub("", acl.read_text()))
+    deployment.process.stop()
+    deployment.start()
+    amend = "meek/v1/default/tasks/amend/desk"
+    desk, coordinator = deployment.connect("desk"), deployment.connect("default").subscribe(amend)
+    desk.send(amend, "before")
+    assert coordinator.catch_up().heard == []
+
+    deployment.provision("init")
+    deployment.process.popen.send_signal(signal.SIGHUP)
+    wait_for(lambda: desk.send(amend, "after") or coordinator.catch_up().heard, "the new rules")
+    assert not desk.dropped.is_set()
 
 
 def test_renewed_certificates_need_no_change_on_a_phone(deployment):

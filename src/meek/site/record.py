@@ -3,6 +3,7 @@
 import ipaddress
 import re
 import secrets
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Literal
 
@@ -45,8 +46,14 @@ class Site(BaseModel):
     wss_port: int = 8885
     accounts: dict[str, Account] = {}
 
+    @staticmethod
+    def require(folder: Path) -> None:
+        if not (folder / RECORD).is_file():
+            raise MeekError(f"there is no site at {folder}; `init --host NAME` makes one")
+
     @classmethod
     def load(cls, folder: Path) -> "Site":
+        cls.require(folder)
         path = folder / RECORD
         try:
             return cls.model_validate_json(path.read_bytes())
@@ -72,6 +79,20 @@ class Site(BaseModel):
             raise MeekError(f"there is no account named {name}")
         return self.accounts[name]
 
+    def set_addresses(
+        self, hosts: Sequence[str], regions: Sequence[str], given: Mapping[str, object]
+    ) -> None:
+        """Whatever is empty or None stays as it was."""
+        for key in ("bind", "coordinator_bind"):
+            if given.get(key) and not ip_address(str(given[key])):
+                raise MeekError(f"--{key.replace('_', '-')} {given[key]!r} must be an IP address")
+        self.hosts = [checked_host(host) for host in hosts] or self.hosts
+        for key, value in given.items():
+            if value is not None:
+                setattr(self, key, value)
+        for region in regions or self.regions or ["default"]:
+            self.add(region, "coordinator", region)
+
     def add(self, name: str, role: Role, region: str) -> Account:
         """An account that is already there keeps its password."""
         checked_name("the name", name)
@@ -95,6 +116,12 @@ class Site(BaseModel):
             raise MeekError(f"region {name} still has accounts, such as {others[0]}")
         for gone in (name, *self.apps(name)):
             del self.accounts[gone]
+
+    def reset(self, name: str) -> None:
+        account = self.account(name)
+        if account.role == "coordinator":
+            raise MeekError(f"the coordinator {name} has a certificate, not a password")
+        account.password, account.watch_password = new_password(), new_password()
 
     def apps(self, bridge: str) -> dict[str, Account]:
         return {name: app for name, app in self.accounts.items() if app.bridge == bridge}

@@ -7,12 +7,12 @@ from datetime import datetime
 from pathlib import Path
 from string import Template
 
-from deploy.provision import access, certificates, private
-from deploy.provision.site import RECORD, Account, Site, ip_address
 from meek.files.writing import write_table
+from meek.site import access, certificates, private
+from meek.site.record import RECORD, Account, Site, ip_address
 
-_TEMPLATE = Path(__file__).parents[1] / "mosquitto.conf"
-_HEADER = "# Written anew by deploy.provision. A flag or a MEEK_* variable overrides it.\n"
+_TEMPLATE = Path(__file__).with_name("mosquitto.conf")
+_HEADER = "# Written anew by `meek site`. A flag or a MEEK_* variable overrides it.\n"
 
 
 def write_site(folder: Path, site: Site, renew: bool = False) -> datetime:

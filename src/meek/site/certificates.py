@@ -11,9 +11,9 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
-from deploy.provision import private
-from deploy.provision.site import ip_address
 from meek.protocol.errors import MeekError
+from meek.site import private
+from meek.site.record import ip_address
 
 # iOS refuses a server's certificate that lasts over 825 days.
 _LIFE = timedelta(days=820)

@@ -6,8 +6,8 @@ import secrets
 from collections.abc import Iterator
 from typing import NamedTuple, assert_never
 
-from deploy.provision.site import Account, Site
 from meek.protocol.topics import REQUEST_OPS, Topics
+from meek.site.record import Account, Site
 
 Rule = tuple[str, str]
 """Mosquitto's word for the access, and a filter."""
@@ -63,23 +63,23 @@ def password_file(site: Site) -> str:
 
 def _rules(site: Site, name: str, account: Account) -> list[Rule]:
     topics = Topics(account.region)
-    region, coordinator = f"{topics.prefix}#", ("read", topics.coordinator)
-    # Any client may ask to move or complete, so that it hears `not_allowed` and not silence.
+    region, public = f"{topics.prefix}#", [("read", topics.coordinator), ("read", topics.closures)]
+    # Any client may make a supervisor's requests, so that it hears `not_allowed` and not silence.
     sends = [("write", topics.request(op, name)) for op in REQUEST_OPS]
     match account.role:
         case "coordinator":
             return [("readwrite", region)]
         case "phone":
-            return [coordinator, *_phone_rules(topics, name)]
+            return [*public, *_phone_rules(topics, name)]
         case "client" | "supervisor":
             own = [("read", topics.reply(name)), ("read", topics.status(name, "+"))]
-            return [coordinator, *own, *sends]
+            return [*public, *own, *sends]
         case "observer":
             return [("read", region)]
         case "console":
             return [("read", region), *sends]
         case "bridge":
-            rules = [coordinator, ("read", topics.heartbeat), ("read", "owntracks/#")]
+            rules = [*public, ("read", topics.heartbeat), ("read", "owntracks/#")]
             for phone, app in site.apps(name).items():
                 rules += [("write", f"owntracks/{app.device}/cmd"), *_phone_rules(topics, phone)]
             return rules
@@ -102,7 +102,7 @@ def _phone_rules(topics: Topics, phone: str) -> list[Rule]:
 
 def _watch_rules(name: str, account: Account) -> list[Rule]:
     topics = Topics(account.region)
-    own = [topics.coordinator, topics.heartbeat, topics.status(name, "+")]
+    own = [topics.coordinator, topics.heartbeat, topics.closures, topics.status(name, "+")]
     return [("read", t) for t in (own if account.role == "client" else [f"{topics.prefix}#"])]
 
 
