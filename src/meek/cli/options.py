@@ -1,7 +1,6 @@
 """Flags that come with a `MEEK_*` variable and a key in the settings file."""
 
 import codecs
-import difflib
 import functools
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 import click
 
 from meek.protocol.errors import MeekError
+from meek.protocol.text import suggestion
 
 Function = Callable[..., Any]
 Decorator = Callable[[Function], Function]
@@ -89,9 +89,7 @@ def _load_config(ctx: click.Context, _: click.Parameter, path: Path | None) -> N
 def _check_keys(path: Path, what: str, given: dict[str, Any], known: list[str]) -> None:
     for key in given:
         if _key(key) not in known:
-            near = difflib.get_close_matches(_key(key).lower(), known, 1)
-            hint = f"; did you mean {near[0]!r}?" if near else ""
-            raise MeekError(f"{path}: unknown {what} {key!r}{hint}")
+            raise MeekError(f"{path}: unknown {what} {key!r}{suggestion(_key(key), known)}")
 
 
 def read_text(path: Path) -> str:

@@ -1,13 +1,23 @@
 """Kinds of value that flags take."""
 
+import contextlib
 import math
+import re
+import sys
 from collections.abc import Callable
-from datetime import datetime
+from datetime import UTC, datetime, time, timedelta
 from typing import Any
 
 import click
 
 from meek.protocol.durations import parse_duration
+from meek.protocol.errors import MeekError
+
+When = datetime | time | timedelta
+"""A time as it was typed. `ahead` or `past` makes it a moment, once the present is known."""
+
+_SURELY_SECONDS = 300
+_JUST_PAST = timedelta(hours=1)
 
 
 class Parsed(click.ParamType[Any]):
@@ -50,14 +60,64 @@ def _box(text: str) -> tuple[float, float, float, float]:
     return south, west, north, east if east > west else east + 360
 
 
-def _time(text: str) -> datetime:
-    try:
-        when = datetime.fromisoformat(text.strip().upper())
-    except ValueError:
-        when = None
-    if when is None or when.utcoffset() is None:
-        raise ValueError(f"{text!r} is not a time with an offset, such as 2027-01-05T09:00:00Z")
-    return when
+class _Duration(Parsed):
+    """A bare number is seconds, which a person who types 10 seldom means."""
+
+    def __init__(self, remarks_in_scripts: bool) -> None:
+        super().__init__("duration", parse_duration)
+        self._remarks_in_scripts = remarks_in_scripts
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        seconds = super().convert(value, param, ctx)
+        bare = isinstance(value, str) and not value.strip()[-1].isalpha()
+        heard = self._remarks_in_scripts or sys.stderr.isatty()
+        if bare and heard and param and value != param.default and 0 < seconds < _SURELY_SECONDS:
+            n = f"{seconds:g}"
+            remark = f"{param.opts[0]} {n} is {n} seconds; for minutes, write {n}m"
+            click.echo(f"meek: note: {remark}", err=True)
+        return seconds
+
+
+def _when(text: str) -> When:
+    clean = text.strip().upper()
+    with contextlib.suppress(ValueError, OverflowError, OSError):
+        if re.fullmatch(r"\d{4}-?\d\d-?\d\d([T ].*)?", clean):
+            stated = datetime.fromisoformat(clean)
+            return stated if stated.tzinfo else stated.astimezone()
+        if clean[-1:].isalpha() and not clean.endswith(("AM", "PM")):
+            return timedelta(seconds=parse_duration(clean.removeprefix("+")))
+    for pattern in ("%H:%M", "%H:%M:%S", "%I:%M%p", "%I%p"):
+        with contextlib.suppress(ValueError):
+            return datetime.strptime(clean.replace(" ", ""), pattern).time()
+    raise ValueError(
+        f"{text!r} is not a time such as 14:00, 2027-01-05T14:00, 2027-01-05T14:00Z or 2h"
+    )
+
+
+def ahead(when: When | None, now: datetime) -> datetime | None:
+    """14:00 is the next 14:00 on this computer's clock, and 2h is two hours from `now`."""
+    # Whoever types 14:00 at five past does not mean tomorrow.
+    return _resolved(when, now, now - _JUST_PAST, 1)
+
+
+def past(when: When | None, now: datetime) -> datetime | None:
+    """14:00 is the last 14:00 on this computer's clock, and 2h is two hours before `now`."""
+    return _resolved(when, now, now, -1)
+
+
+def _resolved(when: When | None, now: datetime, bound: datetime, way: int) -> datetime | None:
+    if isinstance(when, timedelta):
+        try:
+            return now + way * when
+        except OverflowError:
+            raise MeekError(f"{when.days:,} days from now is outside the calendar") from None
+    if not isinstance(when, time):
+        return when
+    day = bound.astimezone().date()
+    found = datetime.combine(day, when).astimezone()
+    if way * (found - bound) < timedelta(0):
+        found = datetime.combine(day + timedelta(days=way), when).astimezone()
+    return found
 
 
 def _listed(_ctx: click.Context, _param: click.Parameter, values: tuple[str, ...]) -> list[str]:
@@ -67,7 +127,10 @@ def _listed(_ctx: click.Context, _param: click.Parameter, values: tuple[str, ...
 # For an option that may be repeated, or given once with commas.
 LIST: dict[str, Any] = {"multiple": True, "callback": _listed}
 PORT = click.IntRange(1, 65535)
-TIME = Parsed("time", _time)
+WHEN = Parsed("time", _when)
+TIME = Parsed("time", lambda text: ahead(_when(text), datetime.now(UTC)))
 TIME_SCALE = number(0.01, 100_000)
-DURATION = Parsed("duration", parse_duration)
+DURATION = _Duration(remarks_in_scripts=False)
+# For a task's own times, where a mistake sends a responder for the wrong length of time.
+TASK_DURATION = _Duration(remarks_in_scripts=True)
 BOX = Parsed("s,w,n,e", _box)

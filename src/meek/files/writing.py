@@ -41,7 +41,7 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[Cell]
         stream = path.parent in (Path("/dev"), Path("/dev/fd"))
         if path.exists() and (stream or not path.is_file()):  # these cannot be replaced
             with path.open("a", encoding="utf-8", newline="") as file:
-                _write(file, header, rows)
+                write_rows(file, header, rows)
         else:
             _replace(path.resolve(), header, rows)
     except BrokenPipeError:
@@ -65,13 +65,13 @@ def _replace(path: Path, header: Sequence[str], rows: Iterable[Sequence[Cell]]) 
         with file:
             if path.exists():
                 shutil.copymode(path, draft)
-            _write(file, header, rows)
+            write_rows(file, header, rows)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
 
 
-def _write(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
+def write_rows(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(map(_spell, header))
     writer.writerows(map(_spell, row) for row in rows)

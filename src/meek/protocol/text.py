@@ -1,5 +1,9 @@
 """Small pieces of wording for messages, logs and terminals."""
 
+import difflib
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+
 
 def printable(text: str) -> str:
     """Spell out control characters, so that a user's text cannot steer a terminal."""
@@ -21,3 +25,35 @@ def span(seconds: float) -> str:
     if abs(seconds) < 172_800:
         return f"{seconds / 3600:.1f} h"
     return f"{seconds / 86_400:.1f} days"
+
+
+def local_time(when: datetime | float, pattern: str = "%Y-%m-%d %H:%M:%S %Z") -> str:
+    """A time, or seconds since 1970, on this computer's clock and with its zone named."""
+    when = when if isinstance(when, datetime) else datetime.fromtimestamp(when, UTC)
+    return f"{when.astimezone():{pattern}}"
+
+
+def local_interval(start: datetime, end: datetime) -> str:
+    """The date and the zone are given once, where both ends share them."""
+    if local_time(start, "%Y-%m-%d %Z") != local_time(end, "%Y-%m-%d %Z"):
+        return f"{local_time(start)} to {local_time(end)}"
+    return f"{local_time(start, '%Y-%m-%d %H:%M:%S')} to {local_time(end, '%H:%M:%S %Z')}"
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of an error about a misspelt word, or nothing."""
+    near = difflib.get_close_matches(word.lower(), list(known), 1)
+    return f"; did you mean {near[0]!r}?" if near else ""
+
+
+def aligned(rows: Sequence[Sequence[str]], sides: str = "") -> list[str]:
+    """Rows in columns, safe for a terminal. `sides` has < or > for each of the first columns."""
+    rows = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    layout = list(zip(sides.ljust(len(widths), "<"), widths, strict=True))
+    return [
+        "  ".join(
+            f"{c:{side}{width}}" for c, (side, width) in zip(row, layout, strict=True)
+        ).rstrip()
+        for row in rows
+    ]
