@@ -7,8 +7,8 @@ import pytest
 
 from meek.phone_agent.owntracks.app import read_report
 from meek.phone_agent.owntracks.responder import Responder
-from meek.phone_agent.owntracks.roster import Member
 from meek.phone_agent.owntracks.waypoints import KEYS, Style
+from meek.phone_agent.roster import Person
 from meek.protocol.clock import moment
 from meek.protocol.decode import BadMessage
 from meek.protocol.messages import Assignment, Assignments
@@ -30,8 +30,8 @@ class Phone:
     """Times are minutes after T0. Its timers fire as a bridge's would."""
 
     def __init__(self):
-        member = Member("p1", "u1", "d1", frozenset({"medic"}), 30)
-        self.responder = Responder(member, Topics(), Style(zone=ZoneInfo("Europe/Berlin")), 300)
+        person = Person("p1", frozenset({"medic"}), 30, user="u1", device="d1")
+        self.responder = Responder(person, Topics(), Style(zone=ZoneInfo("Europe/Berlin")), 300)
         self.out, self.revision = [], 0
 
     def until(self, minute):

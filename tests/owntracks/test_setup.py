@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from meek.phone_agent.owntracks.roster import Member, read_roster
+from meek.phone_agent.roster import Person, read_roster
 from meek.protocol.errors import MeekError
 from tests.support.processes import meek
 
@@ -13,7 +13,9 @@ def test_a_roster_reads_as_a_spreadsheet_saves_it(tmp_path):
     path = tmp_path / "roster.csv"
     text = "ID;User;Device;Capabilities;Max speed (km/h)\r\np1; U1 ;d1;Medic, AED;12,5\r\n;;;;\r\n"
     path.write_text(text, encoding="utf-16")
-    assert read_roster(path) == [Member("p1", "U1", "d1", frozenset({"medic", "aed"}), 12.5)]
+    assert read_roster(path) == [
+        Person("p1", frozenset({"medic", "aed"}), 12.5, user="U1", device="d1")
+    ]
 
 
 @pytest.mark.parametrize(

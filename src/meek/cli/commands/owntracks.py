@@ -64,22 +64,24 @@ def command(
     """
     from meek.cli.running import run
     from meek.phone_agent.owntracks.bridge import Bridge
-    from meek.phone_agent.owntracks.roster import read_roster
     from meek.phone_agent.owntracks.setup import read_logins, write_setups
     from meek.phone_agent.owntracks.waypoints import Style
+    from meek.phone_agent.roster import read_roster
 
-    members = read_roster(roster, conventions)
+    people = [person for person in read_roster(roster, conventions) if person.user]
+    if not people:
+        raise MeekError(f"{roster}: nobody has a user and a device, which name an OwnTracks app")
     if setup:
         if not target.named:
             raise MeekError("--setup needs --broker: the address at which phones reach it")
-        logins = read_logins(credentials, members, conventions) if credentials else {}
-        for path in write_setups(setup, members, target.broker.addresses[0], logins):
+        logins = read_logins(credentials, people, conventions) if credentials else {}
+        for path in write_setups(setup, people, target.broker.addresses[0], logins):
             click.echo(printable(str(path)))
         return
     if silence_s < 1:
         raise MeekError("--silence must be at least 1s: an app needs time to answer")
     style = Style(radius_m, conventions.timezone)
-    run(_bridge(Bridge(members, target.broker, target.topics, style, silence_s)))
+    run(_bridge(Bridge(people, target.broker, target.topics, style, silence_s)))
 
 
 async def _bridge(bridge: "Bridge") -> None:

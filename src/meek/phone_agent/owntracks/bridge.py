@@ -15,8 +15,8 @@ import structlog
 
 from meek.phone_agent.owntracks.app import Location, read_report
 from meek.phone_agent.owntracks.responder import Responder
-from meek.phone_agent.owntracks.roster import Member
 from meek.phone_agent.owntracks.waypoints import Style
+from meek.phone_agent.roster import Person
 from meek.protocol.broker import Broker
 from meek.protocol.clock import Clock, steady_s
 from meek.protocol.connection import Received, Session
@@ -36,7 +36,7 @@ _REMEMBERED_WARNINGS = 1000
 class Bridge:
     def __init__(
         self,
-        roster: Sequence[Member],
+        roster: Sequence[Person],
         broker: Broker,
         topics: Topics,
         style: Style,
@@ -73,14 +73,14 @@ class Bridge:
         await self._link.close(timeout_s=5.0)
 
     def _everyone(self) -> list[Responder]:
-        return [self._responders[member.topic] for member in self._roster]
+        return [self._responders[person.app_topic] for person in self._roster]
 
     def _muster(self) -> None:
         silence_s = self._silence_s * self._clock.scale
-        for member in self._roster:
-            responder = Responder(member, self._topics, self._style, silence_s, self._region_time)
-            plans = self._topics.assignments(member.id)
-            for topic in (member.topic, member.event_topic, member.command_topic, plans):
+        for person in self._roster:
+            responder = Responder(person, self._topics, self._style, silence_s, self._region_time)
+            plans = self._topics.assignments(person.id)
+            for topic in (person.app_topic, person.event_topic, person.command_topic, plans):
                 self._responders[topic] = responder
 
     def _region_time(self, wall: float) -> float:
@@ -154,7 +154,7 @@ class Bridge:
         if (responder := self._responders.get(topic)) is None:
             self._warn("ignored: not on the roster", topic.removesuffix("/event"))
             return []
-        if topic == responder.member.command_topic:
+        if topic == responder.person.command_topic:
             responder.recall(message.payload)
             if b"setWaypoints" in message.payload:
                 self._stored[topic] = message
@@ -175,7 +175,7 @@ class Bridge:
         return responder.hear_app(report, now, retained) if report else []
 
     def _act(self, responder: Responder, publications: list[Publication]) -> None:
-        phone = responder.member.id
+        phone = responder.person.id
         for publication in publications:
             self._link.publish(publication)
             if publication.topic == self._topics.presence(phone):

@@ -12,9 +12,9 @@ from collections.abc import Callable
 from typing import Literal
 
 from meek.phone_agent.owntracks.app import Location, Report, Transition, Will
-from meek.phone_agent.owntracks.roster import Member
 from meek.phone_agent.owntracks.visit import Seen, Visit
 from meek.phone_agent.owntracks.waypoints import REPORT_LOCATION, Style, Waypoints
+from meek.phone_agent.roster import Person
 from meek.protocol.clock import moment
 from meek.protocol.fields import Time
 from meek.protocol.messages import Assignments, PhoneState, Presence, Progress
@@ -39,13 +39,13 @@ class Responder:
 
     def __init__(
         self,
-        member: Member,
+        person: Person,
         topics: Topics,
         style: Style,
         silence_s: float,
         region_time: Callable[[float], float] = float,
     ) -> None:
-        self.member, self._topics, self._radius_m = member, topics, style.radius_m
+        self.person, self._topics, self._radius_m = person, topics, style.radius_m
         self._silence_s, self._region_time = silence_s, region_time
         self._waypoints = Waypoints(style)
         self._version: tuple[str, int] | None = None
@@ -77,7 +77,7 @@ class Responder:
         out = [*self.advance(now), *self._state(now)]
         if self._waypoints and self._version:
             out.append(self._set_waypoints())
-        return [*out, Publication(self.member.command_topic, REPORT_LOCATION)]
+        return [*out, Publication(self.person.command_topic, REPORT_LOCATION)]
 
     def farewell(self) -> list[Publication]:
         return [self._presence(online=False)] if self.online else []
@@ -117,7 +117,7 @@ class Responder:
         ask_at, offline_at = self._owed()
         if self._asked_at < ask_at <= now:
             self._asked_at = now
-            out.append(Publication(self.member.command_topic, REPORT_LOCATION))
+            out.append(Publication(self.person.command_topic, REPORT_LOCATION))
         self._silent |= now >= offline_at
         known = self._fix or self._visits or self.online is not None
         if known and self.online is not (not self._silent):
@@ -212,35 +212,35 @@ class Responder:
                     news = Progress(
                         task=entry.task, event=step, booking=entry.booking, at=moment(at)
                     )
-                    out.append(Publication(self._topics.progress(self.member.id), news.encode()))
+                    out.append(Publication(self._topics.progress(self.person.id), news.encode()))
                 self._reported[visit, step] = said_at
         return out
 
     def _state(self, now: float) -> list[Publication]:
         if self._fix is None:
             return []
-        member, until = self.member, self.member.available_until
+        person, until = self.person, self.person.available_until
         state = _RelayedState(
             lat=self._fix.lat,
             lon=self._fix.lon,
-            capabilities=sorted(member.capabilities),
-            max_speed_kmh=member.max_speed_kmh,
+            capabilities=sorted(person.capabilities),
+            max_speed_kmh=person.max_speed_kmh,
             at=moment(self._fix_at),
             available_until=None if until is None else moment(until),
             confirms=False,
             relayed_at=moment(now),
         )
-        return [Publication(self._topics.state(member.id), state.encode(), retain=True)]
+        return [Publication(self._topics.state(person.id), state.encode(), retain=True)]
 
     def _presence(self, online: bool) -> Publication:
         # No `connection`: that token tells one will from another, and this phone has no will.
         self.online = online
-        topic = self._topics.presence(self.member.id)
+        topic = self._topics.presence(self.person.id)
         return Publication(topic, Presence(online=online).encode(), retain=True)
 
     def _set_waypoints(self) -> Publication:
         # Retained, for an app whose session the broker has lost, and as the next bridge's memory.
-        return Publication(self.member.command_topic, self._waypoints.command(), retain=True)
+        return Publication(self.person.command_topic, self._waypoints.command(), retain=True)
 
 
 def _metres(visit: Visit, place: Place) -> float:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from meek.files.conventions import Conventions
 from meek.files.table import Column, read_table
-from meek.phone_agent.owntracks.roster import Member
+from meek.phone_agent.roster import Person
 from meek.protocol.broker import Address
 from meek.protocol.errors import MeekError
 
@@ -60,33 +60,33 @@ def app_settings(user: str, device: str, address: Address, login: Login) -> str:
     return json.dumps(settings, indent=1) + "\n"
 
 
-def read_logins(path: Path, roster: Sequence[Member], conventions: Conventions) -> dict[str, Login]:
+def read_logins(path: Path, roster: Sequence[Person], conventions: Conventions) -> dict[str, Login]:
     """By phone. An account is named after the phone's id, or else after its user."""
     columns = [Column("username", ("id", "user"), unique=True), Column("password", secret=True)]
     rows = {row.required("username"): row for row in read_table(path, columns, conventions)}
     logins = {}
-    for member in roster:
-        name = member.id if member.id in rows else member.user
+    for person in roster:
+        name = person.id if person.id in rows else person.user
         if name not in rows:
-            raise MeekError(f"{path} has no password for {member.id}, or for its user {name}")
-        logins[member.id] = Login(name, rows[name].required("password"))
+            raise MeekError(f"{path} has no password for {person.id}, or for its user {name}")
+        logins[person.id] = Login(name, rows[name].required("password"))
     return logins
 
 
 def write_setups(
-    folder: Path, roster: Sequence[Member], address: Address, logins: Mapping[str, Login]
+    folder: Path, roster: Sequence[Person], address: Address, logins: Mapping[str, Login]
 ) -> list[Path]:
     """One file for each phone, which only its owner can read."""
-    paths = [folder / f"{member.id.replace(':', '~')}.otrc" for member in roster]
+    paths = [folder / f"{person.id.replace(':', '~')}.otrc" for person in roster]
     if len({path.name.lower() for path in paths}) < len(paths):
         raise MeekError("two ids differ only in case, so their files could not be told apart")
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    for member, path in zip(roster, paths, strict=True):
-        login = logins.get(member.id, Login(member.user))
+    for person, path in zip(roster, paths, strict=True):
+        login = logins.get(person.id, Login(person.user))
         descriptor, draft = tempfile.mkstemp(dir=folder, prefix=".draft-")  # mode 600
         try:
             with os.fdopen(descriptor, "w") as file:
-                file.write(app_settings(member.user, member.device, address, login))
+                file.write(app_settings(person.user, person.device, address, login))
             Path(draft).replace(path)
         finally:
             Path(draft).unlink(missing_ok=True)
