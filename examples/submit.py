@@ -18,9 +18,10 @@ async def main(broker: str = "mqtt://127.0.0.1:1883") -> None:
         )
         if reply.outcome != "accepted":
             sys.exit(f"{reply.outcome}: {reply.detail}")
-        print(f"{reply.id}: {reply.phone} starts at {reply.start:%H:%M:%S} UTC")
+        print(f"{reply.id}: {reply.phone} starts at {reply.start.astimezone():%H:%M:%S %Z}")
         async for status in client.follow(reply.id):
-            print(f"{status.id}: {status.state}")
+            alert = f" ({status.alert})" if status.alert else ""
+            print(f"{status.id}: {status.state}{alert}")
 
 
 if __name__ == "__main__":

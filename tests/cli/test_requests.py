@@ -19,7 +19,7 @@ def test_a_desk_and_a_supervisor_work_a_task_while_watch_prints_it(
     watch = spawn("watch", env=env)
     note = "\x1b[2Jside door"
 
-    assert meek("quote", *PLACE, env=env).stdout.startswith("quote quoted: ")
+    assert meek("quote", *PLACE, env=env).stdout.startswith("would be accepted: ")
     task = [*PLACE, "--requires", "medic", "--note", note]
     first = json.loads(meek("submit", "--id", "t1", *task, "--json", env=env).stdout)["phone"]
     second = "other" if first == "near" else "near"
@@ -48,3 +48,16 @@ def test_follow_waits_for_an_emulated_phone_to_do_the_work(embedded, serve, spaw
     done = meek("submit", *PLACE, "--follow", "--json", "--broker", embedded.url)
     assert done.returncode == 0, done.stdout
     assert json.loads(done.stdout.splitlines()[-1])["state"] == "done"
+
+
+def test_phones_are_listed_and_filtered(broker, serve, connect):
+    serve(broker)
+    peer, env = connect(broker), {"MEEK_BROKER": broker.url}
+    peer.enrol("medic", name="\x1b[2J")
+    peer.enrol("diver", capabilities=["diver"])
+    peer.send("phones/diver/presence", {"online": False}, retain=True)
+    peer.submit("t1", requires=["medic"])
+    table = meek("phones", "--requires", "Medic", env=env).stdout
+    assert "t1 at " in table and table.endswith("1 phone.\n") and "\x1b" not in table
+    (phone,) = json.loads(meek("phones", "--state", "offline", "--json", env=env).stdout)["phones"]
+    assert (phone["phone"], phone["capabilities"]) == ("diver", ["diver"])

@@ -12,10 +12,39 @@ import click
 from meek.cli import commands
 from meek.protocol import VERSION
 from meek.protocol.errors import MeekError
-from meek.protocol.text import printable
+from meek.protocol.text import printable, suggestion
+
+_GROUPS = {
+    "Study policies and fleets (researcher)": "demo import compare simulate replay audit paper",
+    "Build on it (developer)": "broker serve fleet submit quote get amend cancel tasks watch",
+    "Run a team (leader)": "site console responders owntracks phones duty move complete roads",
+    "Keep the records (leader)": "explain export backup purge",
+}
 
 
 class _Commands(click.Group):
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        names = self.list_commands(ctx)
+        if args[0] not in names and not args[0].startswith("-") and not ctx.resilient_parsing:
+            hint = suggestion(args[0], names) or "; `meek --help` lists them"
+            ctx.fail(f"no command is named {args[0]!r}{hint}")
+        return super().resolve_command(ctx, args)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        left = self.list_commands(ctx)
+        width = max(map(len, left))
+        for title, names in [*_GROUPS.items(), ("Other commands", " ".join(left))]:
+            rows = []
+            for name in names.split():
+                if name in left and (command := self.get_command(ctx, name)):
+                    left.remove(name)
+                    rows.append((name.ljust(width), command.get_short_help_str(limit=200)))
+            if rows:
+                with formatter.section(title):
+                    formatter.write_dl(rows)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return sorted(module.name.rstrip("_") for module in pkgutil.iter_modules(commands.__path__))
 

@@ -1,24 +1,32 @@
 """What the commands that send one request share: their flags, and printing the reply."""
 
 import sys
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from meek.cli.broker_options import Target, broker_options
 from meek.cli.options import Function, bundle, json_option, option
-from meek.cli.values import DURATION, LIST, TIME
-from meek.protocol.errors import MeekError
+from meek.cli.values import DURATION
 from meek.protocol.text import printable
 
 if TYPE_CHECKING:
     from meek.client import Client
     from meek.protocol.messages import Reply, Status
 
+Ask = Callable[["Client"], Awaitable["Reply"]]
+Wording = Callable[["Reply"], Iterable[str]]
+
 # Errors exit with 1, and bad flags with 2.
 NOT_GRANTED = 3
+_HINTS = {
+    "unknown_task": "if another client sent it, pass --client with that name, or a supervisor's",
+    "not_allowed": "pass --client with a name that `meek serve --supervisor` was given",
+    "unknown_phone": "`meek phones` lists those that are enrolled",
+    "no_phones": "`meek fleet --count 5` emulates some",
+}
 
 
 @dataclass(frozen=True)
@@ -28,16 +36,18 @@ class Asker:
     as_json: bool
 
     def ask(
-        self, target: Target, request: "Callable[[Client], Awaitable[Reply]]", follow: bool = False
+        self, target: Target, request: Ask, follow: bool = False, *, wording: Wording | None = None
     ) -> None:
+        """`wording` gives the lines for a granted request, in place of the usual ones."""
         from meek.cli.running import run
 
-        if not run(self._ask(target, request, follow)):
+        if not run(self._ask(target, request, follow, wording)):
             sys.exit(NOT_GRANTED)
 
     async def _ask(
-        self, target: Target, request: "Callable[[Client], Awaitable[Reply]]", follow: bool
+        self, target: Target, request: Ask, follow: bool, wording: Wording | None
     ) -> bool:
+        from meek.cli.answers import describe
         from meek.client import Client
 
         region, timeout_s = target.topics.region, self.timeout_s or None
@@ -45,18 +55,21 @@ class Asker:
             target.broker, name=self.name, region=region, timeout_s=timeout_s
         ) as client:
             reply = await request(client)
-            self._show(reply)
             granted = reply.outcome not in ("rejected", "invalid")
+            shown = [*(wording if granted and wording else describe)(reply)]
+            self._show(reply, shown)
+            if not (granted or self.as_json) and reply.reason in _HINTS:
+                click.echo(f"meek: {_HINTS[reply.reason]}", err=True)
             if follow and granted and reply.id:
                 async for status in client.follow(reply.id):
-                    self._show(status)
+                    lines = describe(status)
+                    if self.as_json or lines != shown:
+                        self._show(status, shown := lines)
                     granted = status.state == "done"
             return granted
 
-    def _show(self, message: "Reply | Status") -> None:
-        from meek.cli.phrases import describe
-
-        click.echo(message.encode().decode() if self.as_json else printable(describe(message)))
+    def _show(self, message: "Reply | Status", lines: list[str]) -> None:
+        click.echo(message.encode().decode() if self.as_json else "\n".join(map(printable, lines)))
 
 
 def asking_options(function: Function) -> Function:
@@ -69,25 +82,4 @@ def asking_options(function: Function) -> Function:
     return bundle("asker", Asker, options)(broker_options(function))
 
 
-def _task(**fields: Any) -> dict[str, Any]:
-    if (fields["start_within_s"] is None) == (fields["finish_by"] is None):
-        raise MeekError("give exactly one of --start-within and --finish-by")
-    return fields
-
-
-task_options = bundle(
-    "task",
-    _task,
-    [
-        option("--id", help="The task's id, unique in the region.  [default: a random one]"),
-        option("--lat", type=float, required=True, help="Latitude in degrees."),
-        option("--lon", type=float, required=True, help="Longitude in degrees."),
-        option("--duration", "duration_s", type=DURATION, required=True, help="Time on site."),
-        option("--start-within", "start_within_s", type=DURATION, help="Latest start, as 15m."),
-        option("--finish-by", type=TIME, help="Latest end, instead."),
-        option("--not-before", type=TIME, help="Earliest start."),
-        option("--requires", metavar="NAME", help="A capability that it needs.", **LIST),
-        option("--note", help="Text for the responder."),
-    ],
-)
 follow_option = option("--follow", is_flag=True, help="Then print each change until it ends.")

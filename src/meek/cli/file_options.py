@@ -1,34 +1,14 @@
 """The flags that settle what a table leaves unsaid."""
 
 import inspect
-import re
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import tzinfo
 
 import click
 
 from meek.cli.options import bundle, option
-from meek.cli.values import Parsed
+from meek.cli.values import ZONE, Parsed
 from meek.files.conventions import Conventions
 from meek.protocol.errors import MeekError
-
-
-def _zone(text: str) -> tzinfo:
-    import difflib
-    import zoneinfo
-
-    name = text.strip().lower().replace(" ", "_")
-    if name in ("utc", "gmt", "z"):
-        return UTC
-    if fixed := re.fullmatch(r"(?:utc|gmt)?([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?", name):
-        offset = timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
-        return timezone(-offset if fixed[1] == "-" else offset)
-    zones = {zone.lower(): zone for zone in sorted(zoneinfo.available_timezones())}
-    if name in zones:
-        return zoneinfo.ZoneInfo(zones[name])
-    spellings = {key.rpartition("/")[2]: zone for key, zone in zones.items()} | zones
-    near = difflib.get_close_matches(name, spellings, 1, 0.8)
-    hint = f"did you mean {spellings[near[0]]}?" if near else "give one such as America/Los_Angeles"
-    raise ValueError(f"{text!r} is not a time zone; {hint}")
 
 
 def _encoding(text: str) -> str:
@@ -66,7 +46,7 @@ file_options = bundle(
     [
         option(
             "--timezone",
-            type=Parsed("zone", _zone),
+            type=ZONE,
             help="Zone of times that state none, such as Europe/Berlin.",
         ),
         option(

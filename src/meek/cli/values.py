@@ -5,7 +5,7 @@ import math
 import re
 import sys
 from collections.abc import Callable
-from datetime import UTC, datetime, time, timedelta
+from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
 from typing import Any
 
 import click
@@ -94,14 +94,15 @@ def _when(text: str) -> When:
     )
 
 
-def ahead(when: When | None, now: datetime) -> datetime | None:
-    """14:00 is the next 14:00 on this computer's clock, and 2h is two hours from `now`."""
+def ahead(when: When | None, now: datetime, after: datetime | None = None) -> datetime | None:
+    """14:00 is the next local 14:00 (beyond `after`, if given), and 2h is two hours from `now`."""
     # Whoever types 14:00 at five past does not mean tomorrow.
-    return _resolved(when, now, now - _JUST_PAST, 1)
+    bound = now - _JUST_PAST
+    return _resolved(when, now, max(bound, after or bound), 1)
 
 
 def past(when: When | None, now: datetime) -> datetime | None:
-    """14:00 is the last 14:00 on this computer's clock, and 2h is two hours before `now`."""
+    """14:00 is the last local 14:00, and 2h is two hours before `now`."""
     return _resolved(when, now, now, -1)
 
 
@@ -120,6 +121,25 @@ def _resolved(when: When | None, now: datetime, bound: datetime, way: int) -> da
     return found
 
 
+def _zone(text: str) -> tzinfo:
+    import difflib
+    import zoneinfo
+
+    name = text.strip().lower().replace(" ", "_")
+    if name in ("utc", "gmt", "z"):
+        return UTC
+    if fixed := re.fullmatch(r"(?:utc|gmt)?([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?", name):
+        offset = timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
+        return timezone(-offset if fixed[1] == "-" else offset)
+    zones = {zone.lower(): zone for zone in sorted(zoneinfo.available_timezones())}
+    if name in zones:
+        return zoneinfo.ZoneInfo(zones[name])
+    spellings = {key.rpartition("/")[2]: zone for key, zone in zones.items()} | zones
+    near = difflib.get_close_matches(name, spellings, 1, 0.8)
+    hint = f"did you mean {spellings[near[0]]}?" if near else "give one such as America/Los_Angeles"
+    raise ValueError(f"{text!r} is not a time zone; {hint}")
+
+
 def _listed(_ctx: click.Context, _param: click.Parameter, values: tuple[str, ...]) -> list[str]:
     return [item.strip() for value in values for item in value.split(",") if item.strip()]
 
@@ -133,4 +153,5 @@ TIME_SCALE = number(0.01, 100_000)
 DURATION = _Duration(remarks_in_scripts=False)
 # For a task's own times, where a mistake sends a responder for the wrong length of time.
 TASK_DURATION = _Duration(remarks_in_scripts=True)
+ZONE = Parsed("zone", _zone)
 BOX = Parsed("s,w,n,e", _box)

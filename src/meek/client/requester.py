@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import math
 import secrets
 from datetime import datetime
 from typing import Any, Self
@@ -13,6 +14,7 @@ from meek.protocol.decode import read, validated
 from meek.protocol.errors import MeekError
 from meek.protocol.link import Link, unique_id
 from meek.protocol.messages import (
+    ClockReading,
     CoordinatorInfo,
     Question,
     Reply,
@@ -22,6 +24,8 @@ from meek.protocol.topics import Publication, Topics, checked_name
 
 _FIRST_RESEND_S, _LAST_RESEND_S = 1.0, 8.0
 _CLOCK_PATIENCE_S = 1.0
+# A clock that is wrong by less is left alone.
+_SKEW_S = 1.0
 # A broker drops what its queue cannot hold, and Mosquitto's holds 1,000 unless told otherwise.
 _UNANSWERED = 500
 
@@ -48,6 +52,8 @@ class Requester:
         self.name = checked_name("client name", name or account or "cli")
         self._topics, self._timeout_s = Topics(region), timeout_s
         self._clock = Clock()
+        self._wall = Clock()
+        """The coordinator's real time, which this computer's own clock may not show."""
         self._coordinator: CoordinatorInfo | None = None
         self._has_clock = asyncio.Event()
         self._waiting: dict[str | int | None, asyncio.Future[Reply]] = {}
@@ -77,6 +83,19 @@ class Requester:
     def now(self) -> datetime:
         """The time on the region's clock."""
         return moment(self._clock.now())
+
+    def _follow(self, reading: ClockReading) -> None:
+        """A stored reading may be of any age, so it shows only a clock that is slow."""
+        age_s = self._wall.now() - reading.wall.timestamp()
+        self._clock = Clock(reading.time.timestamp() + age_s * reading.scale, reading.scale)
+        self._correct(reading.time.timestamp(), math.inf)
+
+    def _correct(self, read: float, at_most_ago_s: float) -> None:
+        """Allow for a wrong clock, given that the region's showed `read` a little while ago."""
+        scale = self._clock.scale
+        ago_s = (self._clock.now() - read) / scale
+        if not -_SKEW_S <= ago_s <= at_most_ago_s + _SKEW_S:
+            self._wall, self._clock = Clock(self._wall.now() - ago_s), Clock(read, scale)
 
     async def _ask(self, op: str, model: type[Question], /, **fields: Any) -> Reply:
         token = secrets.token_hex(8)
@@ -141,7 +160,7 @@ class Requester:
         if message.topic == self._topics.coordinator:
             self._coordinator = read(CoordinatorInfo, message.payload)
             if self._coordinator:
-                self._clock = self._coordinator.clock.clock()
+                self._follow(self._coordinator.clock)
                 self._has_clock.set()
         elif message.topic == self._topics.reply(self.name):
             reply = read(Reply, message.payload)

@@ -1,8 +1,9 @@
 from typing import Any
 
-from meek.cli.asking import Asker, asking_options, follow_option, task_options
+from meek.cli.asking import Asker, asking_options, follow_option
 from meek.cli.broker_options import Target
 from meek.cli.options import subcommand
+from meek.cli.task_options import task_options, timed
 
 
 @subcommand("submit")
@@ -14,4 +15,4 @@ def command(task: dict[str, Any], follow: bool, asker: Asker, target: Target) ->
 
     Exits with 3 if it is not accepted or, with --follow, does not end done.
     """
-    asker.ask(target, lambda client: client.submit(**task), follow)
+    asker.ask(target, lambda client: client.submit(**timed(task, client.now())), follow)

@@ -1,0 +1,121 @@
+import json
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from meek.cli.broker_options import Target, broker_options
+from meek.cli.options import json_option, option, subcommand
+from meek.cli.values import LIST
+from meek.protocol.errors import MeekError
+from meek.protocol.text import aligned, count, local_time
+
+if TYPE_CHECKING:
+    from meek.live.view import RegionView
+
+_STATES = ["idle", "travelling", "working", "off_duty", "offline"]
+# MQTT does not say when the last stored message has come, so a lull stands for that.
+_LULL_S, _PATIENCE_S = 0.7, 10.0
+
+
+@subcommand("phones")
+@option(
+    "--state",
+    "states",
+    type=click.Choice(_STATES, case_sensitive=False),
+    multiple=True,
+    help="Only phones that are doing this.",
+)
+@option("--requires", metavar="NAME", help="Only phones with this capability.", **LIST)
+@json_option
+@broker_options
+def command(states: tuple[str, ...], requires: list[str], as_json: bool, target: Target) -> None:
+    """List the phones, what each is doing, and its plan.
+
+    On a broker with accounts, use one that may read the whole region.
+    """
+    from meek.cli.running import run
+    from meek.protocol.fields import fold_capability
+
+    view = run(_look(target))
+    if not (view.coordinator or view.phones):
+        raise MeekError(
+            f"nothing is known of region {target.topics.region}: no coordinator has served it, "
+            "or this account may not read it"
+        )
+    if not view.coordinator_alive:
+        click.echo("meek: no coordinator is online, so the plans may be old", err=True)
+    wanted = set(map(fold_capability, requires))
+    phones = [
+        phone
+        for phone in _enrolled(view)
+        if wanted <= set(phone["capabilities"]) and (not states or phone["state"] in states)
+    ]
+    if as_json:
+        click.echo(json.dumps({"phones": phones}))
+        return
+    if phones:
+        click.echo("\n".join(aligned(_rows(phones, view))))
+    click.echo(f"{count(len(phones), 'phone')}.")
+    if not view.phones and target.broker.username:
+        click.echo("meek: an account that only sends cannot see phones; try NAME~watch", err=True)
+
+
+async def _look(target: Target) -> "RegionView":
+    import asyncio
+    import contextlib
+
+    from meek.live.view import RegionView
+    from meek.protocol.connection import Received, Session
+    from meek.protocol.link import Link, unique_id
+
+    view, news = RegionView(target.topics), asyncio.Event()
+
+    def take(message: Received) -> None:
+        # Not every broker marks what it had stored, so a topic's first message counts too.
+        if message.retained or message.topic not in seen:
+            news.set()
+        seen.add(message.topic)
+        view.apply(message)
+
+    seen: set[str] = set()
+    t = target.topics
+    filters = [t.state("+"), t.presence("+"), t.assignments("+"), t.coordinator]
+    link = Link(target.broker, Session(unique_id("phones"), filters), take, quiet=True)
+    await link.start()
+    try:
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_PATIENCE_S):
+                while True:
+                    await asyncio.wait_for(news.wait(), _LULL_S)
+                    news.clear()
+    finally:
+        await link.close()
+    return view
+
+
+def _enrolled(view: "RegionView") -> list[dict[str, Any]]:
+    now = view.clock.now()
+    return [
+        {
+            "phone": name,
+            "state": phone.activity(now),
+            "online": phone.online,
+            **phone.state.model_dump(mode="json", exclude_none=True),
+            "assignments": [a.model_dump(mode="json", exclude_none=True) for a in phone.plan],
+        }
+        for name, phone in sorted(view.phones.items())
+        if phone.state
+    ]
+
+
+def _rows(phones: list[dict[str, Any]], view: "RegionView") -> list[list[str]]:
+    rows = [["Phone", "Name", "State", "Capabilities", "Place", "Plan"]]
+    for phone in phones:
+        plan = view.phones[phone["phone"]].plan
+        ahead = [f"{a.task} at {local_time(a.start, '%a %H:%M %Z')}" for a in plan[:2]]
+        ahead += [f"and {len(plan) - 2:,} more"] if plan[2:] else []
+        place, able = f"{phone['lat']:.4f}, {phone['lon']:.4f}", " ".join(phone["capabilities"])
+        name = phone.get("name", "")
+        rows.append([phone["phone"], name, phone["state"], able[:40], place, ", ".join(ahead)])
+    named = any("name" in phone for phone in phones)
+    return rows if named else [[row[0], *row[2:]] for row in rows]
