@@ -1,14 +1,21 @@
 """An emulated phone by itself. Its faults are played against the dispatcher in tests/promise."""
 
 import json
+import math
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
-from meek.phone_agent.behaviour import EmulatedPhone, Habits, PhoneSpec
+from meek.phone_agent.behaviour import EmulatedPhone
+from meek.phone_agent.habits import Habits, PhoneSpec, Witness
+from meek.phone_agent.realism import HumanLuck, Realism, Spread
 from meek.protocol.clock import moment
-from meek.protocol.messages import Assignment, Assignments
+from meek.protocol.messages import Assignment, Assignments, Post
 from meek.protocol.topics import Topics
-from meek.travel.geo import KM_PER_DEGREE, Place
+from meek.travel.geo import KM_PER_DEGREE, Place, distance_km
+from meek.travel.model import Trip
+from meek.travel.straight import StraightLine
 
 # A hundredth of a degree takes 100 s.
 SPEC = PhoneSpec("p", Place(0, 0), frozenset({"aid"}), KM_PER_DEGREE * 0.36)
@@ -20,8 +27,8 @@ def plan(revision, *entries):
     return Assignments(revision=revision, epoch="e", assignments=list(entries))
 
 
-def phone(**habits):
-    return EmulatedPhone(SPEC, Habits(**{"resend_after_s": 1e6, **habits}), Topics("r"), 0)
+def phone(spec=SPEC, **habits):
+    return EmulatedPhone(spec, Habits(**{"resend_after_s": 1e6, **habits}), Topics("r"), 0)
 
 
 def progress(publications):
@@ -68,3 +75,87 @@ def test_repeats_that_go_unheard_come_ever_more_slowly_until_it_reconnects():
     assert [now for now in range(40) if progress(one.advance(now))] == [1, 3, 7, 15, 23, 31, 39]
     assert progress(one.greet(40)) == [("confirmed", "00:00")]
     assert progress(one.advance(42)) == [("confirmed", "00:00")]
+
+
+def changed(**fields):
+    return ENTRY.model_copy(update=fields)
+
+
+def test_it_keeps_a_job_whose_start_slides_or_whose_place_is_corrected():
+    one = phone()
+    one.hear(plan(1, ENTRY), 0)
+    later = changed(start=moment(300), end=moment(600))
+    assert progress(one.hear(plan(2, later), 120)) == []
+    one.hear(plan(3, later.model_copy(update={"lon": -0.015})), 150)
+    assert progress(one.advance(900)) == [("started", "05:50"), ("done", "10:50")]
+    assert one.position(900).lon == -0.015
+
+
+@pytest.mark.parametrize("shift", [{"available_from": 400}, {"breaks": ((50, 400),)}])
+def test_it_does_not_set_out_before_its_shift_or_in_a_break(shift):
+    one = phone(replace(SPEC, **shift))
+    one.hear(plan(1, ENTRY), 0)
+    assert progress(one.advance(600)) == [("started", "08:20")]
+
+
+def test_it_declines_what_it_could_only_leave_for_after_its_shift():
+    one = phone(replace(SPEC, available_until=50))
+    one.hear(plan(1, ENTRY), 0)
+    assert progress(one.advance(600)) == [("declined", "01:40")]
+
+
+def test_it_drives_to_its_post_and_sets_out_for_work_from_wherever_it_has_got_to():
+    one = phone(takes_posts=True)
+    one.hear(plan(1).model_copy(update={"post": Post(lat=0, lon=-0.02)}), 0)
+    assert one.position(50).lon == pytest.approx(-0.005)
+    one.hear(plan(2, ENTRY), 50)
+    assert progress(one.advance(250))[-1] == ("started", "03:20")
+
+
+class Walled(StraightLine):
+    """No way at first, and then one that takes twice as long as the straight line."""
+
+    closed = True
+
+    def trip(self, origin, target, pace):
+        time_s, km = super().trip(origin, target, pace)
+        return Trip(math.inf if self.closed else 2 * time_s, km)
+
+
+def test_it_travels_by_its_own_map_and_waits_while_that_has_no_way():
+    one = phone(travel=(travel := Walled()))
+    one.hear(plan(1, ENTRY), 0)
+    assert progress(one.advance(290)) == []
+    travel.closed = False
+    assert progress(one.advance(600)) == [("started", "08:20")]
+
+
+class Recorded(Witness):
+    def on_scene_s(self, task, booking):
+        return 2000
+
+
+PUNCTUAL = Realism(Spread(1, 1), trip=Spread(1, 1), gap_every_s=1e12, indoors_chance=0)
+
+
+def test_a_person_works_for_the_true_time_though_the_plan_has_dropped_the_task():
+    one = phone(realism=PUNCTUAL, witness=Recorded())
+    one.hear(plan(1, ENTRY), 0)
+    one.advance(300)
+    said = one.hear(plan(2, changed(task="next", lon=0)), 300) + one.advance(2199)
+    assert [event for event, _ in progress(said)] == ["confirmed"]
+    assert one.position(2199).lon == 0.01
+    assert [event for event, _ in progress(one.advance(2301))] == ["done", "started"]
+
+
+def test_the_draws_have_the_stated_distributions():
+    lucks = [HumanLuck(Realism(), 0, f"p{i}") for i in range(3000)]
+    turnouts = np.percentile([luck.turnout_s("t") for luck in lucks], [50, 90])
+    assert turnouts == pytest.approx([49, 124], rel=0.06)
+    work = [lucks[0].on_scene_s(f"t{i}", 100, None) for i in range(3000)]
+    assert np.mean(work) == pytest.approx(100, rel=0.06)
+    assert np.mean([abs(luck.clock_error_s) > 30 for luck in lucks]) == pytest.approx(0.1, abs=0.02)
+    home = Place(50, 8)
+    errors_km = np.array([distance_km(lucks[0].fix(home), home) for _ in range(10_000)])
+    assert np.median(errors_km) == pytest.approx(0.0118, rel=0.05)
+    assert 30 < ((errors_km > 0.4) & (errors_km < 9)).sum() < 70 and (errors_km > 5000).any()

@@ -17,8 +17,9 @@ from meek.coordinator.scheduling.policies import BUILT_IN
 from meek.coordinator.scheduling.policies.forecast import MeekSettings
 from meek.coordinator.scheduling.policies.meek import Meek
 from meek.coordinator.settings import Settings
-from meek.phone_agent.behaviour import EmulatedPhone, Habits, PhoneSpec
+from meek.phone_agent.behaviour import EmulatedPhone
 from meek.phone_agent.faults import FAULTS
+from meek.phone_agent.habits import Habits, PhoneSpec
 from meek.protocol.clock import moment
 from meek.protocol.messages import Assignments, Presence
 from meek.protocol.topics import Publication, Topics

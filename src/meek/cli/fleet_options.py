@@ -19,3 +19,9 @@ fault_option = option(
     + "; ".join(f"{name}, {meaning}" for name, meaning in FAULTS.items())
     + ".",
 )
+
+realistic_option = option(
+    "--realistic",
+    is_flag=True,
+    help="Phones behave as people do: times vary, and GPS, clocks and signal fail.",
+)

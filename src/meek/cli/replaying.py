@@ -3,32 +3,33 @@
 import contextlib
 import tempfile
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 from rich.text import Text
 
+from meek.cli.answers import STYLES
 from meek.cli.broker_options import Target
-from meek.cli.phrases import STYLES
 from meek.cli.policy_options import ChosenPolicy
+from meek.cli.run_options import RunFlags
 from meek.cli.running import stop_event
 from meek.cli.summary import print_summary
 from meek.console.process import console_process
 from meek.coordinator.service.setup import Setup
 from meek.coordinator.settings import Settings
+from meek.lab.conditions import Conditions
 from meek.lab.decisions import write_decisions
 from meek.lab.scenario import Scenario
 from meek.live.embedded import HOST, embedded_broker, free_port
 from meek.live.replay import Replay, Result, staged, turnout_for
-from meek.phone_agent.behaviour import Habits
 from meek.protocol.broker import Broker
 from meek.protocol.messages import END_STATES, Status
 from meek.protocol.text import count, printable, span
 
 # Real seconds of silence that the coordinator must bear. With faults to find, it bears less.
-_PATIENCE_S, _PATIENCE_WITH_FAULTS_S = 3.0, 0.3
+_PATIENCE_S, _PATIENCE_WITH_FAULTS_S, _PATIENCE_WITH_PEOPLE_S = 3.0, 0.3, 0.2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +40,7 @@ class Show:
     time_scale: float
     faults: Mapping[str, float]
     as_json: bool
+    flags: RunFlags = field(default_factory=RunFlags)
     turnout_s: float | None = None
     out: Path | None = None
     db: Path | None = None
@@ -58,7 +60,8 @@ async def run_show(show: Show) -> None:
             address = await stack.enter_async_context(console_process(broker, show.target.topics))
             terminal.print(f"The console is at {address}", style="bold", soft_wrap=True)
         db = show.db or Path(stack.enter_context(tempfile.TemporaryDirectory())) / "replay.db"
-        setup = _setup(show, broker, db)
+        conditions = _conditions(show)
+        setup = _setup(show, conditions, broker, db)
         tasks = show.scenario.tasks
         real_s = (tasks[-1].arrival - tasks[0].arrival) / show.time_scale
         terminal.print(
@@ -68,7 +71,7 @@ async def run_show(show: Show) -> None:
             f"Policy {show.chosen.name}, turnout {setup.settings.turnout_s:g} s, broker {broker}.",
             soft_wrap=True,
         )
-        habits = Habits(faults=show.faults, seed=show.chosen.seed)
+        habits = replace(conditions.habits, faults=show.faults)
         replay = await stack.enter_async_context(staged(show.scenario, setup, habits))
         result = await _play(show, replay, terminal)
         stop = stop_event() if address else None
@@ -81,11 +84,17 @@ async def run_show(show: Show) -> None:
             await replay.unless_stopped(stop.wait())
 
 
-def _setup(show: Show, broker: Broker, db: Path) -> Setup:
+def _conditions(show: Show) -> Conditions:
     patience_s = _PATIENCE_WITH_FAULTS_S if show.faults else _PATIENCE_S
+    if show.flags.realistic:
+        patience_s = _PATIENCE_WITH_PEOPLE_S
     settings, turnout_s = Settings().stretched(patience_s * show.time_scale), show.turnout_s
     if turnout_s is None:
         turnout_s = turnout_for(show.time_scale, settings.turnout_s)
+    return show.flags.conditions(show.chosen.seed, replace(settings, turnout_s=turnout_s))
+
+
+def _setup(show: Show, conditions: Conditions, broker: Broker, db: Path) -> Setup:
     return Setup(
         broker=broker,
         topics=show.target.topics,
@@ -94,7 +103,7 @@ def _setup(show: Show, broker: Broker, db: Path) -> Setup:
         policy_name=show.chosen.name,
         seed=show.chosen.seed,
         prime=show.chosen.prime,
-        settings=replace(settings, turnout_s=turnout_s),
+        settings=conditions.settings,
         time_scale=show.time_scale,
         logs_decisions=False,
     )
@@ -161,9 +170,15 @@ def _report(show: Show, setup: Setup, result: Result) -> None:
         "failed": result.failed,
         "worst_deviation_s": round(result.worst_deviation_s, 2),
     }
-    turnout_s = setup.settings.turnout_s
+    if show.flags.realistic and not show.as_json:
+        extra = {}  # nobody expects people to keep to the second
     print_summary(
-        show.chosen.name, result.outcomes, turnout_s=turnout_s, as_json=show.as_json, extra=extra
+        show.chosen.name,
+        result.outcomes,
+        turnout_s=setup.settings.turnout_s,
+        as_json=show.as_json,
+        realistic=show.flags.realistic,
+        extra=extra,
     )
     if show.out:
         write_decisions(show.out, result.outcomes, show.scenario.row_ids)

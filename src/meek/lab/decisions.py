@@ -8,6 +8,7 @@ from meek.lab.outcomes import Outcome
 from meek.lab.scenario import MemberKey
 
 _HEADER = ["id", "outcome", "phone", "start", "end", "reason"]
+_FATE_HEADER = ["state", "began", "ended", "late_s"]
 
 
 def write_decisions(
@@ -15,6 +16,9 @@ def write_decisions(
 ) -> None:
     """One row for each row of tasks.csv, under the same id. `team` and `member` place a member."""
     header, rows = list(_HEADER), [_cells(outcome) for outcome in outcomes]
+    if any(outcome.fate for outcome in outcomes):
+        header += _FATE_HEADER
+        rows = [row + _fate_cells(outcome) for row, outcome in zip(rows, outcomes, strict=True)]
     if teams := {o.task.id for o in outcomes if o.task.member} | {t for t, _ in row_ids or ()}:
         header += ["team", "member"]
         for row, task in zip(rows, (outcome.task for outcome in outcomes), strict=True):
@@ -25,7 +29,17 @@ def write_decisions(
 
 def _cells(outcome: Outcome) -> list[Cell]:
     task, start = outcome.task, outcome.start
-    if outcome.phone is None or start is None:
-        return [task.id, "rejected", None, None, None, outcome.reason]
-    end = start + task.duration_s
-    return [task.id, "accepted", outcome.phone, time_cell(start), time_cell(end), outcome.reason]
+    times = _times(start, None if start is None else start + task.duration_s)
+    word = "accepted" if outcome.accepted else "rejected"
+    return [task.id, word, outcome.phone, *times, outcome.reason]
+
+
+def _fate_cells(outcome: Outcome) -> list[Cell]:
+    if not (fate := outcome.fate):
+        return [None] * len(_FATE_HEADER)
+    late_s = None if outcome.late_s is None else round(outcome.late_s, 1)
+    return [fate.state, *_times(fate.began, fate.ended), late_s]
+
+
+def _times(*times: float | None) -> list[Cell]:
+    return [None if at is None else time_cell(at) for at in times]

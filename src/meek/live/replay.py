@@ -5,18 +5,20 @@ import contextlib
 import math
 from collections.abc import AsyncIterator, Awaitable, Callable
 from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import TypeVar
 
 from meek.client import Client
-from meek.coordinator.scheduling.model import Phone, Task
+from meek.coordinator.scheduling.model import Task
 from meek.coordinator.service.opening import open_coordinator
 from meek.coordinator.service.setup import Setup
-from meek.lab.outcomes import Outcome, with_moves
+from meek.lab.casting import spec_of, terms_of
+from meek.lab.outcomes import Outcome, fulfilment, with_moves
 from meek.lab.scenario import Scenario
+from meek.lab.tally import Tally, parts_of
 from meek.live.view import RegionView
-from meek.phone_agent.behaviour import Habits, PhoneSpec
 from meek.phone_agent.fleet import fleet
-from meek.protocol.clock import moment
+from meek.phone_agent.habits import Habits
 from meek.protocol.connection import Received, Session
 from meek.protocol.decode import read
 from meek.protocol.errors import MeekError
@@ -36,12 +38,6 @@ def turnout_for(time_scale: float, least_s: float) -> float:
     return max(least_s, math.ceil(0.2 * time_scale))
 
 
-def spec_of(phone: Phone) -> PhoneSpec:
-    return PhoneSpec(
-        phone.id, phone.place, phone.capabilities, phone.max_speed_kmh, phone.available_until
-    )
-
-
 @dataclass(frozen=True, slots=True)
 class Result:
     outcomes: list[Outcome]
@@ -53,10 +49,12 @@ class Result:
 
 
 class Replay:
-    def __init__(self, scenario: Scenario, setup: Setup, serving: asyncio.Task[None]) -> None:
+    def __init__(
+        self, scenario: Scenario, setup: Setup, serving: asyncio.Task[None], realistic: bool
+    ) -> None:
         self._scenario, self._setup, self._serving = scenario, setup, serving
         self.view = RegionView(setup.topics)
-        self.replies: dict[str, Reply] = {}
+        self.tally, self._realistic = Tally(scenario), realistic
         self.on_status: Callable[[Status], None] = lambda status: None
         self.on_lag: Callable[[float], None] = lambda lag_s: None
         """Called when an answer comes later than the turnout allows, with the delay."""
@@ -72,6 +70,7 @@ class Replay:
         elif route and route.kind == "status" and (status := self._status(route.task)):
             if status.state in END_STATES:
                 self._ends[status.id] = status
+            self.tally.told(status)
             self.on_status(status)
 
     async def play(self) -> Result:
@@ -107,50 +106,52 @@ class Replay:
 
     async def _submit(self, client: Client, task: Task) -> None:
         try:
-            reply = await client.submit(
-                task.id,
-                lat=task.place.lat,
-                lon=task.place.lon,
-                requires=task.requires,
-                duration_s=task.duration_s,
-                not_before=moment(task.not_before),
-                finish_by=moment(task.finish_by),
-            )
+            reply = await client.submit(**terms_of(task))
         except MeekError as error:
             reply = Reply(
                 op="submit", id=task.id, outcome="invalid", reason="bad_message", detail=str(error)
             )
-        self.replies[task.id] = reply
+        self.tally.replies[task.id] = reply
         if (lag_s := self.view.clock.now() - task.arrival) > self._setup.settings.turnout_s:
             self.on_lag(lag_s)
 
     async def _wait_for_ends(self, client: Client) -> None:
-        for reply in self.replies.values():
+        for reply in self.tally.replies.values():
             if reply.outcome == "accepted" and reply.id and reply.id not in self._ends:
                 *_, last = [status async for status in client.follow(reply.id)]
                 # The observer's connection is the slower by a moment, or has missed it.
                 await asyncio.sleep(0.05)
                 self._ends[reply.id] = last
+                self.tally.told(last)
 
     def _result(self) -> Result:
-        outcomes, deviations, moved, failed = [], [], 0, 0
-        for task in self._scenario.tasks:
-            reply = self.replies[task.id]
-            if reply.outcome != "accepted":
-                outcomes.append(Outcome(task, reason=reply.reason))
-                continue
-            status = self._ends[task.id]
-            assert status.start and status.end
-            outcomes.append(Outcome(task, status.phone, status.start.timestamp(), status.reason))
-            moved += status.moved_from is not None
-            failed += status.state == "failed"
-            booked = {"started": status.start.timestamp(), "done": status.end.timestamp()}
-            reported = {e: self._reports.get((task.id, status.booking, e)) for e in booked}
-            if status.state == "done" and None not in reported.values():
-                deviations.append(max(abs((reported[e] or 0.0) - booked[e]) for e in booked))
+        outcomes = self.tally.outcomes()
+        kept = fulfilment(outcomes)
+        deviations = [
+            deviation
+            for task, members in groupby(outcomes, lambda outcome: outcome.task.id)
+            if (deviation := self._deviation_s(self._ends.get(task), [*members])) is not None
+        ]
         fulfilled = sum(deviation <= TOLERANCE_S for deviation in deviations)
-        outcomes = with_moves(outcomes, self._scenario.phones)
-        return Result(outcomes, fulfilled, moved, failed, max(deviations, default=0.0))
+        if not self._realistic:
+            booked = [replace(outcome, fate=None) for outcome in outcomes]
+            outcomes = with_moves(booked, self._scenario.phones)
+        return Result(outcomes, fulfilled, kept.moved, kept.failed, max(deviations, default=0.0))
+
+    def _deviation_s(self, status: Status | None, members: list[Outcome]) -> float | None:
+        """None unless the task is done, and each of its phones has reported its start and end."""
+        if status is None or status.state != "done":
+            return None
+        errors_s = []
+        for part, outcome in zip(parts_of(status), members, strict=True):
+            times = [self._reports.get((status.id, part.booking, e)) for e in ("started", "done")]
+            if self._realistic and outcome.fate:  # whose clocks may be wrong
+                times = [outcome.fate.began, outcome.fate.ended]
+            for at, booked in zip(times, (part.start, part.end), strict=True):
+                if at is None or booked is None:
+                    return None
+                errors_s.append(abs(at - booked.timestamp()))
+        return max(errors_s)
 
 
 @contextlib.asynccontextmanager
@@ -165,7 +166,7 @@ async def staged(scenario: Scenario, setup: Setup, habits: Habits) -> AsyncItera
         serving = asyncio.create_task(coordinator.run())
         stack.push_async_callback(asyncio.wait, [serving])
         stack.callback(coordinator.stop)
-        replay = Replay(scenario, setup, serving)
+        replay = Replay(scenario, setup, serving, habits.realism is not None)
         await replay.unless_stopped(coordinator.ready.wait())
 
         known = coordinator.dispatcher.board.schedule.plans.keys()
@@ -180,6 +181,7 @@ async def staged(scenario: Scenario, setup: Setup, habits: Habits) -> AsyncItera
         stack.push_async_callback(observer.close)
 
         specs = [spec_of(phone) for phone in scenario.phones]
+        habits = replace(habits, witness=replay.tally)
         phones = fleet(specs, habits, lambda _: setup.broker, setup.topics, retire=True)
         agents = await stack.enter_async_context(phones)
         try:

@@ -5,9 +5,10 @@ import math
 import secrets
 from dataclasses import replace
 
-from meek.phone_agent.behaviour import EmulatedPhone, Habits, PhoneSpec
+from meek.phone_agent.behaviour import EmulatedPhone
+from meek.phone_agent.habits import Habits, PhoneSpec
 from meek.protocol.broker import Broker
-from meek.protocol.clock import Clock, moment
+from meek.protocol.clock import Clock
 from meek.protocol.connection import Received, Session
 from meek.protocol.decode import read
 from meek.protocol.link import Link, unique_id
@@ -16,7 +17,7 @@ from meek.protocol.topics import Publication, Topics
 
 # In real seconds, however fast the clock runs.
 _RESEND_AFTER_S = 1.0
-_REPORT_AT_MOST_EVERY_S = 0.2
+_REPORT_AT_MOST_EVERY_S = 0.1
 KEEPALIVE_S = 30
 
 
@@ -71,7 +72,7 @@ class PhoneAgent:
         return self._presence(online=False)
 
     def _presence(self, online: bool) -> Publication:
-        at = moment(self._clock.now()) if online and self._phone else None
+        at = self._phone.stamp(self._clock.now()) if online and self._phone else None
         presence = Presence(online=online, connection=self._token, at=at)
         return Publication(self._topics.presence(self._spec.id), presence.encode(), retain=True)
 

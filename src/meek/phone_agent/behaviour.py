@@ -4,253 +4,296 @@ It moves through time by its own events (leave, start, finish, a fault), each at
 so a late wake-up delays a report and not the work. It never leaves before it has heard.
 """
 
+import heapq
+import itertools
 import math
 import random
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Literal
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime
+from functools import partial
+from typing import Any
 
-from meek.protocol.clock import moment
-from meek.protocol.messages import Assignment, Assignments, PhoneState, Progress
+from meek.phone_agent.habits import Habits, PhoneSpec
+from meek.phone_agent.job import Job
+from meek.phone_agent.realism import HumanLuck, Luck
+from meek.phone_agent.reporter import Reporter
+from meek.phone_agent.whereabouts import Whereabouts
+from meek.protocol.messages import Assignment, Assignments
 from meek.protocol.topics import Publication, Topics
-from meek.travel.geo import Place, toward, travel_s
+from meek.travel.geo import Place
 
-Step = Literal["confirmed", "declined", "started", "done"]
+Action = Callable[[float], None]
 
 _BLIP_S, _OUTAGE_S, _BREAK_S = 30.0, 1800.0, 3600.0
-_MOST_BACK_OFF = 8
-
-
-@dataclass(frozen=True, slots=True)
-class PhoneSpec:
-    id: str
-    place: Place
-    capabilities: frozenset[str]
-    max_speed_kmh: float
-    available_until: float = math.inf
-
-
-@dataclass(frozen=True, slots=True)
-class Habits:
-    report_every_s: float = 30.0
-    """On the road. A phone that stands still reports a tenth as often."""
-    resend_after_s: float = 5.0
-    """At first. Repeats that go unheard come ever more slowly, so as not to add to a backlog."""
-    faults: Mapping[str, float] = field(default_factory=dict)
-    seed: int = 0
-
-
-@dataclass(slots=True)
-class _Job:
-    entry: Assignment
-    place: Place
-    heard_at: float
-    fault: str | None
-    extra_s: float = 0.0
-    reports: dict[Step, float] = field(default_factory=dict)
-
-    @property
-    def wanted(self) -> bool:
-        return self.fault not in ("decline", "ignore") and "done" not in self.reports
+# A person who is ready does not sit out so short a wait.
+_GOES_AT_ONCE_S = 120.0
+_NO_WAY_RETRY_S = 60.0
 
 
 class EmulatedPhone:
     def __init__(self, spec: PhoneSpec, habits: Habits, topics: Topics, now: float) -> None:
-        self.spec, self._habits, self._topics = spec, habits, topics
-        self.has_signal = True
+        self.spec, self._habits, self._witness = spec, habits, habits.witness
+        self._luck = HumanLuck(habits.realism, habits.seed, spec.id) if habits.realism else Luck()
+        self._reporter = Reporter(spec.id, habits, self._luck, topics)
+        self._where = Whereabouts(spec, habits, self._luck)
         self.retired = False
-        self._capabilities, self._until = spec.capabilities, spec.available_until
-        self._version: tuple[str, int] = ("", -1)
-        self._jobs: dict[tuple[str, int], _Job] = {}
-        self._active: _Job | None = None
-        self._place, self._since = spec.place, now
-        """Where it was when it last stopped or set out, and when."""
-        self._stuck_until = -math.inf
-        self._mishaps: list[tuple[float, Callable[[float], None]]] = []
-        self._report_at = self._resend_at = math.inf
-        self._resend_after_s = habits.resend_after_s
-        self._out: list[Publication] = []
+        self.terms = spec
+        """Its shift and capabilities, as its faults have left them."""
+        self.active: Job | None = None
+        """What it is on the way to, or at work on."""
+        self._plan = Assignments(revision=-1, epoch="", assignments=[])
+        self._jobs: dict[tuple[str, int], Job] = {}
+        self._post: Place | None = None
+        self._since = now
+        """When it last stopped, set out or heard a plan."""
+        self._stuck_until = self._dark_until = -math.inf
+        self._report_at = math.inf
+        self._agenda: list[tuple[float, int, Action]] = []
+        self._order = itertools.count()
+        self._plan_next_gap(now)
+
+    @property
+    def has_signal(self) -> bool:
+        return self._reporter.has_signal
+
+    @property
+    def working(self) -> Job | None:
+        return self.active if self.active and "started" in self.active.reports else None
 
     @property
     def next_wake(self) -> float:
-        return min(self._next_event()[0], self._report_at, self._resend_at)
+        return min(self._next_event()[0], self._report_at, self._reporter.resend_at)
 
     def position(self, now: float) -> Place:
-        if self._active is None:
-            return self._place
-        km = (now - self._since) * self.spec.max_speed_kmh / 3600
-        return toward(self._place, self._active.place, km)
+        return self._where.position(now)
+
+    def stamp(self, now: float) -> datetime:
+        """What its own clock reads."""
+        return self._reporter.stamp(now)
 
     def advance(self, now: float) -> list[Publication]:
         """Live until `now`, and return what it has to say."""
         self._live(now)
-        if now >= self._resend_at:
-            self._resend(now)
+        if now >= self._reporter.resend_at:
+            self._reporter.resend(self._jobs.values(), now)
         if now >= self._report_at:
             self._report(now)
-        out, self._out = self._out, []
-        return out
+        return self._reporter.take()
 
     def greet(self, now: float) -> list[Publication]:
         """Say all that the coordinator may have missed."""
         self._live(now)
-        self._report_at = self._resend_at = now
-        self._resend_after_s = self._habits.resend_after_s
+        self._report_at = now
+        self._reporter.start_over(self._jobs.values(), now)
         return self.advance(now)
 
     def hear(self, plan: Assignments, now: float) -> list[Publication]:
         self._live(now)
-        epoch, revision = self._version
-        if plan.epoch != epoch or plan.revision > revision:
-            self._version = (plan.epoch, plan.revision)
-            known, self._jobs = self._jobs, {}
-            for entry in plan.assignments:
-                job = known.get((entry.task, entry.booking))
-                if job is None or job.entry.start != entry.start:
-                    job = self._take(entry, now)
-                job.entry = entry
-                self._jobs[entry.task, entry.booking] = job
-            if self._active and not self._keeps(self._active):
-                self._halt(now)
-            self._since = self._since if self._active else now
-            self._resend_at = min(self._resend_at, now + self._resend_after_s)
+        if plan.epoch != self._plan.epoch or plan.revision > self._plan.revision:
+            self._adopt(plan, now)
+            self._reporter.check_soon(now)
         return self.advance(now)
 
-    def _keeps(self, active: _Job) -> bool:
-        if "started" in active.reports:
-            return any(job is active for job in self._jobs.values())
-        return self._next_job() is active
+    def _adopt(self, plan: Assignments, now: float) -> None:
+        last, self._plan, known, self._jobs = self._plan, plan, self._jobs, {}
+        for entry in plan.assignments:
+            job = known.get((entry.task, entry.booking))
+            if job is None or (plan.epoch != last.epoch and job.entry.start != entry.start):
+                job = self._take(entry, now)
+            elif entry.start < job.entry.start and job is not self.active:
+                # Being brought forward takes a new turnout, unless it was about to leave anyway.
+                ready_at = min(
+                    now + self._luck.turnout_s(entry.task), job.entry.leave_by.timestamp()
+                )
+                job.ready_at = max(job.ready_at, ready_at)
+            job.entry, job.leave_at, job.listed = entry, None, True
+            self._jobs[job.key] = job
+        job, journey = self.active, self._where.journey
+        if job and self.working and self._jobs.get(job.key) is not job:
+            if self._habits.realism:  # nobody walks away from work in hand
+                job.listed, self._jobs[job.key] = False, job
+            else:
+                self._halt(now)
+        elif job and journey and (self._next_job() is not job or job.place != journey.target):
+            self._halt(now)
+            job.ready_at = now
+        if self._habits.takes_posts and plan.post != last.post:
+            self._post = Place(plan.post.lat, plan.post.lon) if plan.post else None
+            if self._where.to_post:
+                self._halt(now)
+        self._since = now
 
-    def _next_job(self) -> _Job | None:
+    def _take(self, entry: Assignment, now: float) -> Job:
+        # Seeded by the booking, so that a run's faults do not depend on its timing.
+        rng = random.Random(f"{self._habits.seed} {self.spec.id} {entry.task} {entry.booking}")
+        struck = [name for name, p in sorted(self._habits.faults.items()) if rng.random() < p]
+        fault = rng.choice(struck) if struck else None
+        turnout_s = self._luck.turnout_s(entry.task)
+        job = Job(entry, now + turnout_s, fault)
+        if fault in ("overrun", "extend"):
+            job.extra_s = rng.uniform(0, _BREAK_S)
+        elif fault:
+            before = entry.start if fault == "stray" else entry.end
+            self._plan_mishap(fault, rng.uniform(now, max(now, before.timestamp())), entry)
+        if fault != "ignore":
+            self._at(now + turnout_s / 2, partial(self._answer, job))
+        return job
+
+    def _next_job(self) -> Job | None:
         return next((job for job in self._jobs.values() if job.wanted), None)
 
     def _live(self, now: float) -> None:
         while (event := self._next_event())[0] <= now:
             event[1](event[0])
 
-    def _next_event(self) -> tuple[float, Callable[[float], None]]:
-        job, event = self._active, (math.inf, self._leave)
-        if job and "started" in job.reports:
-            duration_s = (job.entry.end - job.entry.start).total_seconds()
-            event = (job.reports["started"] + duration_s + job.extra_s, self._finish)
+    def _at(self, when: float, action: Action) -> None:
+        heapq.heappush(self._agenda, (when, next(self._order), action))
+
+    def _next_event(self) -> tuple[float, Action]:
+        job, journey = self.active, self._where.journey
+        event: tuple[float, Action] = (math.inf, self._halt)
+        if job and journey:
+            early = self._habits.realism and job.entry.not_before
+            opens = (early or job.entry.start).timestamp()
+            event = (max(journey.arrives_at, opens, self._since), self._start)
         elif job:
-            arrival = self._since + travel_s(self._place, job.place, self.spec.max_speed_kmh)
-            event = (max(arrival, job.entry.start.timestamp()), self._start)
-        elif (job := self._next_job()) and not self.retired:
-            # Its own reckoning wins if `leave_by` was worked out from an older position.
-            journey_s = travel_s(self._place, job.place, self.spec.max_speed_kmh)
-            leave_by = min(job.entry.leave_by.timestamp(), job.entry.start.timestamp() - journey_s)
-            event = (max(leave_by, job.heard_at, self._since, self._stuck_until), self._leave)
-        if self._mishaps and self._mishaps[0][0] <= event[0]:
-            return self._mishaps[0][0], lambda at: self._mishaps.pop(0)[1](at)
+            event = (max(job.ends_at, self._since), self._finish)
+        elif not self.retired:
+            free_at = max(self._since, self._stuck_until)
+            if journey:
+                event = (journey.arrives_at, self._halt)
+            elif self._post and self._post != self.position(free_at):
+                event = (self._on_shift_from(free_at), self._leave_for_post)
+            if job := self._next_job():
+                leave_at = self._on_shift_from(max(free_at, self._leave_at(job)))
+                event = (leave_at, self._leave) if leave_at <= event[0] else event
+        if self._agenda and self._agenda[0][0] <= event[0]:
+            return self._agenda[0][0], lambda at: heapq.heappop(self._agenda)[2](at)
         return event
 
+    def _on_shift_from(self, at: float) -> float:
+        return at if self._plan.on_duty else self.spec.on_shift_from(at)
+
+    def _leave_at(self, job: Job) -> float:
+        if job.leave_at is None:
+            # Its own reckoning wins if `leave_by` was worked out from an older position.
+            latest = job.entry.start.timestamp() - self._where.time_to_s(job.place, self._since)
+            latest, ready_at = min(job.entry.leave_by.timestamp(), latest), job.ready_at
+            at_once = self._habits.realism and latest < ready_at + _GOES_AT_ONCE_S
+            job.leave_at = ready_at if at_once else max(latest, ready_at)
+        return job.leave_at
+
+    def _answer(self, job: Job, at: float) -> None:
+        if self._jobs.get(job.key) is job:
+            self._reporter.step(job, "declined" if job.fault == "decline" else "confirmed", at)
+
     def _leave(self, at: float) -> None:
-        self._active, self._since = self._next_job(), at
+        job = self._next_job()
+        assert job
+        if at > self.spec.available_until and not self._plan.on_duty:
+            job.fault = "decline"
+            self._answer(job, at)
+        elif self._set_out(job.place, job, at):
+            self.active = job
+
+    def _leave_for_post(self, at: float) -> None:
+        assert self._post
+        self._set_out(self._post, None, at)
+
+    def _set_out(self, target: Place, job: Job | None, at: float) -> bool:
+        self._rest(at)
         self._report_at = min(self._report_at, at + self._habits.report_every_s)
+        if not (found := self._where.set_out(target, job, at)):
+            self._stuck_until = at + _NO_WAY_RETRY_S
+        return found
 
     def _start(self, at: float) -> None:
-        assert self._active
-        self._place, self._since = self._active.place, at
-        self._say(self._active, "started", at)
+        job = self.active
+        assert job
+        self._where.stop(at)
+        task, booking = job.key
+        recorded_s = self._witness.on_scene_s(task, booking)
+        job.work_s = self._luck.on_scene_s(task, job.booked_s, recorded_s)
+        self._witness.began(self.spec.id, task, booking, at, job.moved_km)
+        self._reporter.step(job, "started", at)
+        if job.fault == "extend":
+            self._at(min(at + job.booked_s, job.ends_at), partial(self._ask_for_time, job))
+        if gap := self._luck.gap_at_work(task, at, job.ends_at):
+            self._at(gap[0], partial(self._lose_signal, gap[1]))
+
+    def _ask_for_time(self, job: Job, at: float) -> None:
+        if job is self.working and at < job.ends_at:
+            self._reporter.more_time(job, at)
 
     def _finish(self, at: float) -> None:
-        assert self._active
-        self._say(self._active, "done", at)
-        self._active, self._since, self._report_at = None, at, at
+        assert self.active
+        self._reporter.step(self.active, "done", at)
+        self._halt(at)
 
     def _halt(self, at: float) -> None:
-        self._place, self._since, self._report_at = self.position(at), at, at
-        self._active = None
+        if job := self.working:
+            self._witness.ended(self.spec.id, *job.key, at)
+        self._where.stop(at)
+        self._rest(at)
+        self.active, self._report_at = None, at
 
-    def _say(self, job: _Job, step: Step, at: float) -> None:
-        job.reports[step] = at
-        self._resend_at = min(self._resend_at, at + self._resend_after_s)
-        if job.fault != "no-start" or step == "confirmed":
-            entry = job.entry
-            news = Progress(task=entry.task, event=step, booking=entry.booking, at=moment(at))
-            self._send(Publication(self._topics.progress(self.spec.id), news.encode()))
-
-    def _resend(self, now: float) -> None:
-        """A broker's acknowledgement proves little. The plan shows what the coordinator knows."""
-        behind = repeated = False
+    def _rest(self, at: float) -> None:
+        self._since = at
         for job in self._jobs.values():
-            steps = list(job.reports)
-            if job.entry.state in steps:
-                steps = steps[steps.index(job.entry.state) + 1 :]
-            for step in steps:
-                behind = True
-                if now - job.reports[step] >= self._resend_after_s / 2:
-                    self._say(job, step, job.reports[step])
-                    repeated = True
-        first_s = self._habits.resend_after_s
-        longer_s = min(2 * self._resend_after_s, _MOST_BACK_OFF * first_s)
-        self._resend_after_s = longer_s if repeated else first_s
-        self._resend_at = now + self._resend_after_s if behind else math.inf
+            job.leave_at = None
 
     def _report(self, now: float) -> None:
-        topic = self._topics.state(self.spec.id)
         if self.retired:
-            self._send(Publication(topic, b"", retain=True))
+            self._reporter.retirement()
             self._report_at = math.inf
             return
-        place = self.position(now)
-        state = PhoneState(
-            lat=place.lat,
-            lon=place.lon,
-            capabilities=sorted(self._capabilities),
-            max_speed_kmh=self.spec.max_speed_kmh,
-            at=moment(now),
-            available_until=moment(self._until) if self._until < math.inf else None,
-            confirms=True,
-        )
-        self._send(Publication(topic, state.encode(), retain=True))
-        moving = self._active and "started" not in self._active.reports
-        every_s = self._habits.report_every_s
-        self._report_at = now + (every_s if moving or now < self._stuck_until else 10 * every_s)
+        self._reporter.state(self.terms, self.position(now), now)
+        often = self._where.journey or now < self._stuck_until
+        self._report_at = now + self._habits.report_every_s * (1 if often else 10)
 
-    def _send(self, publication: Publication) -> None:
-        if self.has_signal:
-            self._out.append(publication)
+    def _plan_next_gap(self, after: float) -> None:
+        if gap := self._luck.next_gap(after):
+            self._at(gap[0], partial(self._lose_signal, gap[1]))
+            self._at(gap[1], self._plan_next_gap)
 
-    def _take(self, entry: Assignment, now: float) -> _Job:
-        # Seeded by the booking, so that a run's faults do not depend on its timing.
-        rng = random.Random(f"{self._habits.seed} {self.spec.id} {entry.task} {entry.booking}")
-        struck = [name for name, p in sorted(self._habits.faults.items()) if rng.random() < p]
-        fault = rng.choice(struck) if struck else None
-        job = _Job(entry, Place(entry.lat, entry.lon), now, fault)
-        if fault == "overrun":
-            job.extra_s = rng.uniform(0, _BREAK_S)
-        elif fault:
-            before = entry.start if fault == "stray" else entry.end
-            self._plan_mishap(fault, rng.uniform(now, max(now, before.timestamp())), entry)
-        if fault != "ignore":
-            self._say(job, "declined" if fault == "decline" else "confirmed", now)
-        return job
+    def _lose_signal(self, until: float, at: float) -> None:
+        self._dark_until = max(self._dark_until, until)
+        self._at(until, self._check_signal)
+        self._check_signal(at)
+
+    def _check_signal(self, at: float) -> None:
+        if (present := at >= self._dark_until) != self.has_signal:
+            self._reporter.has_signal, self._report_at = present, at
+            self._witness.signal(self.spec.id, present, at)
 
     def _plan_mishap(self, fault: str, at: float, entry: Assignment) -> None:
-        def change(**attributes: object) -> Callable[[float], None]:
-            def apply(when: float) -> None:
-                vars(self).update(attributes)
-                working = self._active and "started" in self._active.reports
-                if fault == "retire" or (fault == "stray" and not working):
-                    self._halt(when)
-                self._report_at = min(self._report_at, when)
-
-            return apply
-
-        spec = self.spec
         if fault in ("blip", "offline"):
-            back_at = at + (_BLIP_S if fault == "blip" else _OUTAGE_S)
-            self._mishaps += [(at, change(has_signal=False)), (back_at, change(has_signal=True))]
+            self._at(
+                at, partial(self._lose_signal, at + (_BLIP_S if fault == "blip" else _OUTAGE_S))
+            )
         elif fault == "retire":
-            self._mishaps += [(at, change(retired=True))]
+            self._at(at, self._retire)
         elif fault == "shift":
-            back = change(_until=spec.available_until)
-            self._mishaps += [(at, change(_until=at)), (at + _BREAK_S, back)]
+            self._change_for_a_while(at, "available_until", at)
         elif fault == "capability":
-            lose = change(_capabilities=spec.capabilities - set(entry.requires[:1]))
-            self._mishaps += [(at, lose), (at + _BREAK_S, change(_capabilities=spec.capabilities))]
+            left = self.spec.capabilities - set(entry.requires[:1])
+            self._change_for_a_while(at, "capabilities", left)
         elif fault == "stray":
-            self._mishaps += [(at, change(_stuck_until=at + _OUTAGE_S))]
-        self._mishaps.sort(key=lambda mishap: mishap[0])
+            self._at(at, self._break_down)
+
+    def _change_for_a_while(self, at: float, term: str, value: Any) -> None:
+        def change(to: Any, when: float) -> None:
+            self.terms, self._report_at = replace(self.terms, **{term: to}), when
+
+        self._at(at, partial(change, value))
+        self._at(at + _BREAK_S, partial(change, getattr(self.spec, term)))
+
+    def _retire(self, at: float) -> None:
+        self.retired = True
+        self._halt(at)
+
+    def _break_down(self, at: float) -> None:
+        self._stuck_until = at + _OUTAGE_S
+        if not self.working:
+            self._halt(at)

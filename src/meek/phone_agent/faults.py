@@ -12,6 +12,7 @@ FAULTS = {
     "shift": "ends its shift, and returns after an hour",
     "capability": "loses a capability for an hour",
     "overrun": "works up to an hour too long",
+    "extend": "does the same, and asks for more time",
     "no-start": "goes, and reports neither start nor finish",
     "stray": "breaks down for 30 min where it is",
 }

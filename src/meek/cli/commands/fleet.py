@@ -7,14 +7,14 @@ import click
 
 from meek.cli.broker_options import Target, broker_options
 from meek.cli.file_options import file_options
-from meek.cli.fleet_options import fault_option
+from meek.cli.fleet_options import fault_option, realistic_option
 from meek.cli.options import option, seed_option, subcommand
 from meek.cli.values import DURATION, number
 from meek.files.conventions import Conventions
 from meek.protocol.errors import MeekError
 
 if TYPE_CHECKING:
-    from meek.phone_agent.behaviour import Habits, PhoneSpec
+    from meek.phone_agent.habits import Habits, PhoneSpec
     from meek.protocol.broker import Broker
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
@@ -37,6 +37,7 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
     default="30s",
     help="Time between positions on the road; ten times that when standing.",
 )
+@realistic_option
 @fault_option
 @seed_option
 @file_options
@@ -48,6 +49,7 @@ def command(
     lon: float,
     credentials: Path | None,
     report_every: float,
+    realistic: bool,
     faults: dict[str, float],
     seed: int,
     conventions: Conventions,
@@ -55,10 +57,11 @@ def command(
 ) -> None:
     """Emulate phones, each on its own connection."""
     from meek.cli.running import run
+    from meek.lab.casting import spec_of
     from meek.lab.scenario import read_phones
     from meek.lab.town import Town
-    from meek.live.replay import spec_of
-    from meek.phone_agent.behaviour import Habits
+    from meek.phone_agent.habits import Habits
+    from meek.phone_agent.realism import Realism
     from meek.travel.geo import Place
 
     if (phones is None) == (count is None):
@@ -70,7 +73,12 @@ def command(
     )
     specs = [spec_of(phone) for phone in fleet]
     accounts = _accounts(credentials, conventions, specs, target.broker) if credentials else {}
-    habits = Habits(report_every_s=report_every, faults=faults, seed=seed)
+    habits = Habits(
+        report_every_s=report_every,
+        faults=faults,
+        seed=seed,
+        realism=Realism() if realistic else None,
+    )
     run(_emulate(specs, habits, lambda name: accounts.get(name, target.broker), target))
 
 

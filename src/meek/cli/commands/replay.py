@@ -8,6 +8,7 @@ from meek.cli.file_options import file_options
 from meek.cli.fleet_options import fault_option
 from meek.cli.options import json_option, option, subcommand
 from meek.cli.policy_options import policy_options
+from meek.cli.run_options import run_options
 from meek.cli.scenario_options import flexible_option, reshaped
 from meek.cli.values import DURATION, TIME_SCALE
 from meek.files.conventions import Conventions
@@ -18,7 +19,11 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @subcommand("replay")
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 @option("--limit", metavar="N", type=click.IntRange(1), help="Replay only the first N tasks.")
-@option("--time-scale", type=TIME_SCALE, default=600.0, help="Run the clock this much faster.")
+@option(
+    "--time-scale",
+    type=TIME_SCALE,
+    help="Run the clock this much faster.  [default: 600, or 300 with --realistic]",
+)
 @option(
     "--turnout",
     "turnout_s",
@@ -29,6 +34,7 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @option("--keep-ledger", "db", type=_FILE, help="Keep the ledger in this new file.")
 @option("--console", is_flag=True, help="Serve the console too, and stay up after the summary.")
 @flexible_option
+@run_options
 @fault_option
 @json_option
 @policy_options
@@ -50,6 +56,8 @@ def command(
     from meek.files.writing import refuse_overwrite
     from meek.lab.scenario import read_scenario
 
+    # Lateness is judged to the minute, which a faster clock would blur.
+    show["time_scale"] = show["time_scale"] or (300.0 if show["flags"].realistic else 600.0)
     scenario = reshaped(read_scenario(folder, conventions), limit, flexible_over_s)
     if show["out"]:
         refuse_overwrite(show["out"], folder / "phones.csv", folder / "tasks.csv")

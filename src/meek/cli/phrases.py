@@ -1,3 +1,0 @@
-from meek.cli.answers import STYLES
-
-__all__ = ["STYLES"]

@@ -1,0 +1,102 @@
+"""A scenario through the dispatcher that `meek serve` runs. All that passes is the wire's bytes."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+
+from pydantic_core import to_json
+
+from meek.coordinator.dispatch.dispatcher import Dispatcher
+from meek.coordinator.dispatch.inputs import Input
+from meek.coordinator.dispatch.records import Snapshot, TaskRecord
+from meek.coordinator.scheduling.choice import Policy
+from meek.coordinator.scheduling.model import Task
+from meek.coordinator.settings import Settings
+from meek.lab.casting import spec_of, terms_of
+from meek.lab.realistic.agenda import Agenda, Alarm
+from meek.lab.realistic.handset import Handset
+from meek.lab.scenario import Scenario
+from meek.lab.tally import Tally
+from meek.phone_agent.behaviour import EmulatedPhone
+from meek.phone_agent.habits import Habits
+from meek.protocol.messages import END_STATES, Reply, Status
+from meek.protocol.topics import Publication, Topics
+
+_TOPICS = Topics()
+_CLIENT = "simulate"
+# Phones enrol this long before the first task.
+_LEAD_S = 600.0
+_LATENCY_S = 0.2
+
+
+class Simulation:
+    def __init__(
+        self,
+        scenario: Scenario,
+        policy: Policy,
+        settings: Settings,
+        habits: Habits,
+        *,
+        prime: Iterable[Task] = (),
+    ) -> None:
+        self.tally = Tally(scenario)
+        self._agenda = Agenda(min((task.arrival for task in scenario.tasks), default=0) - _LEAD_S)
+        self._dispatcher = Dispatcher(
+            Snapshot("simulated"), settings, _TOPICS, policy, seed=habits.seed, prime=prime
+        )
+        self._tick = Alarm(self._agenda, self._turn)
+        self._records: dict[str, TaskRecord] = {}
+        """In place of a ledger."""
+        self._plans: dict[str, bytes] = {}
+        self._unended = {task.id for task in scenario.tasks}
+        self._handsets: dict[str, Handset] = {}
+        habits = replace(habits, witness=self.tally)
+        for phone in scenario.phones:
+            emulated = EmulatedPhone(spec_of(phone), habits, _TOPICS, self._agenda.now)
+            handset = Handset(emulated, _TOPICS, self._agenda, self._send, self._plans)
+            self._handsets[phone.id] = handset
+            self._agenda.at(self._agenda.now, handset.connect)
+        for task in scenario.tasks:
+            request = Publication(_TOPICS.request("submit", _CLIENT), to_json(terms_of(task)))
+            self._agenda.at(task.arrival, partial(self._receive, request))
+
+    def run(self) -> Tally:
+        """Until every task has ended, and everyone has finished the work in hand."""
+        self._dispatcher.resume(self._agenda.now)
+        phones = [handset.phone for handset in self._handsets.values()]
+        while (self._unended or any(phone.active for phone in phones)) and self._agenda.step():
+            pass
+        return self.tally
+
+    def _send(self, publication: Publication) -> None:
+        self._agenda.at(self._agenda.now + _LATENCY_S, partial(self._receive, publication))
+
+    def _receive(self, publication: Publication) -> None:
+        dispatcher, now = self._dispatcher, self._agenda.now
+        heard = Input.parse(_TOPICS.route(publication.topic), publication.payload, now, False)
+        dispatcher.recall(self._records[i] for i in dispatcher.lacks([heard]) if i in self._records)
+        dispatcher.handle(heard, now)
+        self._turn()
+
+    def _turn(self) -> None:
+        self._dispatcher.tick(self._agenda.now)
+        changes = self._dispatcher.drain()
+        self._records.update(changes.tasks)
+        for publication in (*changes.retained, *changes.replies):
+            self._deliver(publication)
+        self._tick.set(self._dispatcher.next_due)
+
+    def _deliver(self, publication: Publication) -> None:
+        route, payload = _TOPICS.route(publication.topic), publication.payload
+        if route.kind == "assignments":
+            self._plans[publication.topic] = payload
+            hear = partial(self._handsets[route.name].hear, payload)
+            self._agenda.at(self._agenda.now + _LATENCY_S, hear)
+        elif route.kind == "status" and payload:
+            self.tally.told(status := Status.model_validate_json(payload))
+            if status.state in END_STATES:
+                self._unended.discard(status.id)
+        elif route.kind == "reply" and (reply := Reply.model_validate_json(payload)).id:
+            self.tally.replies[reply.id] = reply
+            if reply.outcome != "accepted":
+                self._unended.discard(reply.id)
