@@ -7,7 +7,7 @@ import pytest
 
 from meek import Broker, MeekError
 from meek.live.embedded import free_port
-from meek.protocol.connection import READS_PER_TURN, Session
+from meek.protocol.connection import READS_PER_TURN, Refused, Session
 from meek.protocol.link import Link, unique_id
 from meek.protocol.topics import Publication
 from tests.support.brokers import Mosquitto, listening
@@ -132,7 +132,7 @@ async def test_a_message_that_was_not_acknowledged_comes_again(mosquitto, link):
 
 async def test_a_refusal_names_its_cause(needs_mosquitto, tmp_path, link):
     with Mosquitto(tmp_path, "allow_anonymous false") as closed:
-        with pytest.raises(MeekError, match="it refused us: not authorized"):
+        with pytest.raises(Refused, match="it refused us: not authorized"):
             await link(closed.url)
         with pytest.raises(MeekError, match=r"cannot connect to the broker at mqtts://127\.0"):
             await link(closed.url.replace("mqtt", "mqtts"))

@@ -30,6 +30,10 @@ class LinkError(MeekError):
     """The broker cannot be reached, or refuses us."""
 
 
+class Refused(LinkError):
+    """The broker answered, and refused the login or a subscription."""
+
+
 @dataclass(frozen=True, slots=True)
 class Received:
     topic: str
@@ -72,7 +76,7 @@ class Connection:
     ) -> None:
         self._loop = asyncio.get_running_loop()
         self._session, self._on_message, self._on_confirmed = session, on_message, on_confirmed
-        self._ready: asyncio.Future[str | None] = self._loop.create_future()
+        self._ready: asyncio.Future[LinkError | None] = self._loop.create_future()
         self.closed = asyncio.Event()
         self._client: paho.Client
         self._socket: Any = None
@@ -96,13 +100,13 @@ class Connection:
             async with asyncio.timeout(CONNECT_TIMEOUT_S):
                 fault = await self._ready
         except OSError as error:
-            fault = _worded(error)
+            fault = LinkError(_worded(error))
         except BaseException:
             self.abort()
             raise
         if fault:
             self.abort()
-            raise LinkError(f"cannot connect to the broker at {address}: {fault}")
+            raise type(fault)(f"cannot connect to the broker at {address}: {fault}")
 
     def publish(self, publication: Publication) -> int:
         """Return the id that `on_confirmed` will be called with."""
@@ -201,10 +205,10 @@ class Connection:
             self._keepalive.cancel()
         # Deferred, since paho closes the socket before it reports a refusal.
         if not self._loop.is_closed():
-            self._loop.call_soon(self._settle, _DROPPED)
+            self._loop.call_soon(self._settle, LinkError(_DROPPED))
         self.closed.set()
 
-    def _settle(self, fault: str | None) -> None:
+    def _settle(self, fault: LinkError | None) -> None:
         if not self._ready.done():
             self._ready.set_result(fault)
 
@@ -261,7 +265,7 @@ class Connection:
 
     def _connected(self, _client: Any, _data: Any, _flags: Any, reason: Any, _props: Any) -> None:
         if reason.is_failure:
-            self._settle(f"it refused us: {str(reason).lower()}")
+            self._settle(Refused(f"it refused us: {str(reason).lower()}"))
         elif filters := self._session.filters:
             self._client.subscribe([(topic, self._session.qos(topic)) for topic in filters])
         else:
@@ -270,7 +274,7 @@ class Connection:
     def _subscribed(self, _client: Any, _data: Any, _mid: int, reasons: Any, _props: Any) -> None:
         pairs = zip(self._session.filters, reasons, strict=False)
         refused = [topic for topic, reason in pairs if reason.is_failure]
-        self._settle(f"it refused a subscription to {refused[0]}" if refused else None)
+        self._settle(Refused(f"it refused a subscription to {refused[0]}") if refused else None)
 
     def _received(self, _client: Any, _data: Any, message: paho.MQTTMessage) -> None:
         self._packets += 1

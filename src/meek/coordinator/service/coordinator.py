@@ -297,6 +297,8 @@ class Coordinator:
             epoch=self._ledger.meta.epoch,
             clock=ClockReading.of(self._time.clock),
             turnout_s=self._setup.settings.turnout_s,
+            confirm_timeout_s=self._setup.settings.confirm_timeout_s,
+            position_max_age_s=self._setup.settings.position_max_age_s,
             started=self._started,
             commits=self._ledger.meta.commits,
             problem=self.problem,

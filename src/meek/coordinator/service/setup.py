@@ -9,6 +9,8 @@ from meek.coordinator.scheduling.model import Task
 from meek.coordinator.settings import Settings
 from meek.protocol.broker import Broker
 from meek.protocol.topics import Topics
+from meek.travel.model import Travel
+from meek.travel.straight import STRAIGHT_LINE
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +21,7 @@ class Setup:
     policy: Policy
     policy_name: str
     settings: Settings = field(default_factory=Settings)
+    travel: Travel = STRAIGHT_LINE
     seed: int = 0
     prime: Sequence[Task] = ()
     time_scale: float = 1.0

@@ -43,6 +43,12 @@ class CoordinatorInfo(Message):
     """The clock that every other time on the wire is read from."""
     turnout_s: float | None = None
     """The seconds that a phone is given to hear of a booking and react."""
+    confirm_timeout_s: float | None = None
+    """The seconds in which a phone that confirms must do so."""
+    position_max_age_s: float | None = None
+    """A phone with an older position gets no new work."""
+    recall_s: float | None = None
+    """How long before `leave_by` the booking of a silent phone may move."""
     started: Time | None = None
     """The real time at which this process began."""
     commits: int | None = None
