@@ -208,3 +208,13 @@ def test_a_capability_that_nearly_matches_a_required_one_is_pointed_out(tmp_path
         "phone p2 has 'medic.', which is required by no task and resembles 'medic'" in caplog.text
     )
     assert "boat" not in caplog.text
+
+
+def test_with_no_phones_simulate_draws_a_fleet_that_can_be_saved(tmp_path):
+    phones = save(tmp_path) / "phones.csv"
+    phones.unlink()
+    drawn = simulate(tmp_path, "--fleet", 2, "--speed", 12, "--save-fleet", phones)
+    assert [phone.max_speed_kmh for phone in read_scenario(tmp_path).phones] == [12, 12]
+    assert "Accepted 3" in " ".join(drawn.split()) and simulate(tmp_path) == drawn
+    with pytest.raises(MeekError, match="would destroy the input"):
+        simulate(tmp_path, "--fleet", 1, "--save-fleet", phones)

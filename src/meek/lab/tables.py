@@ -8,6 +8,7 @@ from rich.table import Column
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from meek.protocol.errors import missing_extra
 from meek.protocol.text import printable
 
 
@@ -36,6 +37,11 @@ class Table:
         console.print(Text(printable(self.title), "bold"))
         console.print(table)
         console.print()
+
+
+def why_no_plots() -> str | None:
+    """What to say where there can only be tables."""
+    return missing_extra("lab", "matplotlib", purpose="Plotting")
 
 
 def shown(value: float | None, form: str) -> str:

@@ -56,7 +56,7 @@ def test_every_policy_scores_as_it_does_in_simulate(town, capsys, no_plots):
         for key in ("accepted", "mean_move_km", "mean_wait_s", "rejections"):
             assert result[key] == alone[key]
         assert sum(s["accepted"] for s in result["by_capability"].values()) == result["accepted"]
-    assert "meek-dispatch[lab]" in ran.err
+    assert "'lab' extra" in ran.err
     assert f"{results[0]['acceptance_rate']:.1%}" in Page(Path("meek-report.html")).texts
 
 
@@ -111,7 +111,8 @@ def test_hindsight_is_labelled_as_no_bound(town, capsys, no_plots):
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        (["--hindsight"], "meek-dispatch[hindsight]"),
+        (["--hindsight"], "'hindsight' extra"),
+        (["--hindsight", "--realistic"], "leave out --realistic"),
         (["--fleet", "0"], "not fleet sizes"),
         (["--fleet", "1-999"], "give a step"),
         (["--policies", "gredy"], "unknown policy"),
@@ -130,7 +131,7 @@ def test_an_export_becomes_a_report_in_two_commands(town, capsys, no_plots, expo
     flags = ("--timezone", "America/Los_Angeles", "--month-first", "--out", "tasks.csv")
     assert run_meek(capsys, "import", "log.csv", *flags).status == 0
     assert run_meek(capsys, "compare", "tasks.csv", "--policies", "greedy").status == 0
-    assert sum(text.startswith("With ") for text in Page(Path("meek-report.html")).texts) == 4
+    assert Path("meek-report.html").read_text().count("<summary>With ") == 4
 
 
 def test_the_90th_percentile_is_of_accepted_tasks():
@@ -147,3 +148,29 @@ def test_a_lead_won_in_one_burst_is_uncertain_and_a_steady_one_is_not():
     steady = lead_points(run((["p"] + [None] * 9) * 20), run([None] * 200))
     assert burst.mean == steady.mean == steady.low == 10
     assert burst.low < 0
+
+
+def test_the_report_opens_with_the_smallest_fleet_that_is_enough(town, capsys, no_plots):
+    flags = ("--policies", "greedy,thrifty", "--fleet", "3,30,40", "--json")
+    found = json.loads(run_meek(capsys, "compare", town, *flags).out)
+    rates = [result["acceptance_rate"] for result in found["results"]]
+    assert max(rates[:2]) < 0.95 <= max(rates[2:4])
+    texts = [text for text in Page(Path("meek-report.html")).texts if text.strip()]
+    headline = texts[texts.index("What this assumes") - 2]
+    assert headline.startswith("30 responders") and f"{max(rates[2:4]):.1%}" in headline
+    assert any("begun within 12 min to 25 min" in text for text in texts)
+
+
+def test_a_realistic_comparison_agrees_with_simulate_and_reports_by_priority(
+    town, capsys, no_plots
+):
+    tasks = [replace(t, priority="emergency") if "medic" in t.requires else t for t in TOWN.tasks]
+    write_scenario(town, Scenario(TOWN.phones, tasks[:40]))
+    ran = run_meek(capsys, "compare", town, "--policies", "greedy", "--realistic", "--json")
+    (result,) = json.loads(ran.out)["results"]
+    flags = ("--policy", "greedy", "--realistic", "--json")
+    alone = json.loads(run_meek(capsys, "simulate", town, *flags).out)
+    assert all(result[key] == alone[key] for key in ("done", "late", "moved", "failed"))
+    assert list(result["by_priority"]) == ["emergency", "routine"]
+    assert sum(score["done"] for score in result["by_priority"].values()) == result["done"] > 0
+    assert {"Failed", "emergency"} <= set(Page(Path("meek-report.html")).texts)

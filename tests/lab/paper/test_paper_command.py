@@ -38,7 +38,7 @@ def test_without_matplotlib_it_still_reports_even_on_the_globe(capsys, tmp_path,
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     flags = ("--out", tmp_path, "--area", "globe", "--jobs", 1, "--json")
     ran = run_meek(capsys, "paper", *SMALL, *flags)
-    assert ran.err.count("meek-dispatch[lab]") == 1
+    assert ran.err.count("'lab' extra") == 1
     assert sorted(p.name for p in tmp_path.iterdir()) == ["claims.csv", "points.csv", "trials.csv"]
     found = json.loads(ran.out, parse_constant=pytest.fail)
     assert found["area"] == [-90, -180, 90, 180]

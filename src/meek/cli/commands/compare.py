@@ -1,6 +1,5 @@
 import json
 import re
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,18 +7,17 @@ import click
 
 from meek.cli.file_options import file_options
 from meek.cli.options import json_option, option, seed_option, subcommand
-from meek.cli.scenario_options import flexible_option, reshaped
+from meek.cli.run_options import SIMULATED_TURNOUT_HELP, RunFlags, run_options
+from meek.cli.scenario_options import flexible_option, lists_phones, read_source, speed_option
 from meek.cli.study_options import jobs_option, policy_names
-from meek.cli.values import DURATION, Parsed, number
+from meek.cli.values import DURATION, Parsed
 from meek.files.conventions import Conventions
-from meek.protocol import limits
-from meek.protocol.errors import MeekError
+from meek.protocol.errors import MeekError, require_extra
 from meek.protocol.text import printable
 
 if TYPE_CHECKING:
     from meek.coordinator.scheduling.model import Phone, Task
     from meek.lab.compare.results import FleetResults
-    from meek.lab.scenario import Scenario
 
 _MOST_SIZES = 50
 
@@ -50,14 +48,9 @@ def _sizes(text: str) -> list[int]:
     type=Parsed("sizes", _sizes),
     help="Fleet sizes to try: 12, 8,12,16 or 10-30:5.  [default: phones.csv, else by workload]",
 )
-@option(
-    "--speed",
-    metavar="KMH",
-    type=number(limits.MIN_SPEED_KMH, limits.MAX_SPEED_KMH),
-    default="30",
-    help="Top speed of the phones drawn where there is no phones.csv.",
-)
-@option("--turnout", type=DURATION, default="0s", help="Time for a phone to hear and react.")
+@speed_option
+@run_options
+@option("--turnout", type=DURATION, help=SIMULATED_TURNOUT_HELP)
 @option("--hindsight", is_flag=True, help="Add what VROOM books knowing the tasks in advance.")
 @option(
     "--out",
@@ -75,8 +68,9 @@ def command(
     source: Path,
     policies: tuple[str, ...],
     sizes: list[int] | None,
-    speed: float,
-    turnout: float,
+    speed_kmh: float,
+    flags: RunFlags,
+    turnout: float | None,
     hindsight: bool,
     out: Path,
     flexible_over_s: float | None,
@@ -90,49 +84,38 @@ def command(
     DIR holds tasks.csv and perhaps phones.csv. A file of tasks will do in its place.
     """
     from meek.coordinator.scheduling.policies import BUILT_IN
+    from meek.lab.compare.conclusion import about_tasks, assumptions
     from meek.lab.compare.report import html_report
     from meek.lab.compare.results import HINDSIGHT, compare
-    from meek.lab.compare.wording import about_tasks
-    from meek.lab.extras import NO_PLOTS, can_plot, require_vroom
+    from meek.lab.tables import why_no_plots
 
     names = policy_names(policies) or list(BUILT_IN)
     if hindsight:
-        require_vroom()
+        if flags.realistic:
+            raise MeekError("--hindsight is a plan that no phone follows; leave out --realistic")
+        require_extra("hindsight", "vroom", purpose="--hindsight")
         names.append(HINDSIGHT)
-    scenario = reshaped(_read(source, out, conventions), None, flexible_over_s)
-    tasks, phones = scenario.tasks, scenario.phones
-    fleets, about_fleets = _fleets(tasks, phones, sizes, speed, seed)
+    scenario = read_source(source, conventions, flexible_over_s, out)
+    if not scenario.tasks:
+        raise MeekError(f"{source} has no tasks")
+    if lists_phones(source) and not scenario.phones:
+        raise MeekError(f"{source}: phones.csv has no phones; remove it to have a fleet drawn")
+    fleets, about_fleets = _fleets(scenario.tasks, scenario.phones, sizes, speed_kmh, seed)
+    conditions = flags.simulated(seed, turnout)
     out.parent.mkdir(parents=True, exist_ok=True)
-    compared = compare(tasks, fleets, names, turnout_s=turnout, seed=seed, jobs=jobs)
+    compared = compare(scenario, fleets, names, conditions, jobs)
 
-    about = [about_tasks(tasks, turnout), about_fleets]
+    about = [about_tasks(scenario, conditions), about_fleets, *assumptions(scenario, conditions)]
     _print(compared, about, as_json)
     out.write_text(html_report(source.resolve().name, about, compared), encoding="utf-8")
-    click.echo(printable(f"Wrote {out}." + ("" if can_plot() else f" {NO_PLOTS}")), err=True)
-
-
-def _read(source: Path, out: Path, conventions: Conventions) -> "Scenario":
-    from meek.files.writing import refuse_overwrite
-    from meek.lab.scenario import check_capabilities, read_calls, read_phones
-
-    tasks_path = source / "tasks.csv" if source.is_dir() else source
-    phones_path = tasks_path.with_name("phones.csv")
-    refuse_overwrite(out, tasks_path, phones_path)
-    if not (calls := read_calls(tasks_path, conventions)).tasks:
-        raise MeekError(f"{tasks_path} has no tasks")
-    if not phones_path.exists():
-        return calls
-    if not (phones := read_phones(phones_path, conventions)):
-        raise MeekError(f"{phones_path} has no phones; remove it to have a fleet drawn")
-    check_capabilities(source, scenario := replace(calls, phones=phones))
-    return scenario
+    click.echo(printable(f"Wrote {out}. {why_no_plots() or ''}".strip()), err=True)
 
 
 def _fleets(
     tasks: "list[Task]", phones: "list[Phone]", sizes: list[int] | None, speed: float, seed: int
 ) -> "tuple[list[list[Phone]], str]":
     """The fleets to try, and a sentence on where they come from."""
-    from meek.lab.compare.fleets import drawn_fleet, likely_sizes, resized_fleet
+    from meek.lab.fleets import drawn_fleet, likely_sizes, resized_fleet
 
     if not phones:
         return [drawn_fleet(tasks, size, speed, seed) for size in sizes or likely_sizes(tasks)], (
@@ -148,16 +131,19 @@ def _fleets(
 
 
 def _print(compared: "list[FleetResults]", about: list[str], as_json: bool) -> None:
-    from meek.lab.compare.wording import capability_table, footnotes, overall_table
+    from meek.lab.compare.conclusion import answer
+    from meek.lab.compare.tables import footnotes, group_tables, overall_table
 
     if as_json:
         results = [record for fleet in compared for record in fleet.records()]
-        click.echo(json.dumps({"notes": about + footnotes(compared), "results": results}))
+        notes, said = about + footnotes(compared), " ".join(answer(compared))
+        click.echo(json.dumps({"answer": said, "notes": notes, "results": results}))
         return
+    click.echo(printable(" ".join(answer(compared))) + "\n")
     click.echo("\n".join(about) + "\n")
     for fleet in compared:
-        if len(fleet.results[0].by_capability) > 1:
-            capability_table(fleet).print()
+        for table in group_tables(fleet):
+            table.print()
     overall_table(compared).print()
     for note in footnotes(compared):
         click.echo(note)

@@ -94,18 +94,18 @@ def command(
 def _sweeps(
     base: "Setting", names: list[str], trials: int, seed: int, jobs: int | None, out: Path
 ) -> "Results":
-    from meek.lab.extras import NO_PLOTS, can_plot
     from meek.lab.paper import output
     from meek.lab.paper.claims import claims
     from meek.lab.paper.trials import run_sweeps
+    from meek.lab.tables import why_no_plots
 
     results = run_sweeps(base, names, trials, seed, jobs)
-    if can_plot():
+    if no_plots := why_no_plots():
+        click.echo(no_plots, err=True)
+    else:
         from meek.lab.paper.figures import draw_figures
 
         draw_figures(results, out)
-    else:
-        click.echo(NO_PLOTS, err=True)
     tested = claims(results)
     records = {
         "points": output.point_records(results),

@@ -9,16 +9,17 @@ from meek.cli.fleet_options import fault_option
 from meek.cli.options import json_option, option, subcommand
 from meek.cli.policy_options import policy_options
 from meek.cli.run_options import run_options
-from meek.cli.scenario_options import flexible_option, reshaped
+from meek.cli.scenario_options import ScenarioFlags, scenario_options
 from meek.cli.values import DURATION, TIME_SCALE
 from meek.files.conventions import Conventions
+from meek.protocol.errors import MeekError
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 
 
 @subcommand("replay")
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
-@option("--limit", metavar="N", type=click.IntRange(1), help="Replay only the first N tasks.")
+@scenario_options
 @option(
     "--time-scale",
     type=TIME_SCALE,
@@ -33,7 +34,6 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @option("--out", metavar="CSV", type=_FILE, help="Write each task's decision here.")
 @option("--keep-ledger", "db", type=_FILE, help="Keep the ledger in this new file.")
 @option("--console", is_flag=True, help="Serve the console too, and stay up after the summary.")
-@flexible_option
 @run_options
 @fault_option
 @json_option
@@ -42,8 +42,7 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @broker_options
 def command(
     folder: Path,
-    limit: int | None,
-    flexible_over_s: float | None,
+    wanted: ScenarioFlags,
     conventions: Conventions,
     **show: Any,
 ) -> None:
@@ -53,12 +52,10 @@ def command(
     """
     from meek.cli.replaying import Show, run_show
     from meek.cli.running import run
-    from meek.files.writing import refuse_overwrite
-    from meek.lab.scenario import read_scenario
 
     # Lateness is judged to the minute, which a faster clock would blur.
     show["time_scale"] = show["time_scale"] or (300.0 if show["flags"].realistic else 600.0)
-    scenario = reshaped(read_scenario(folder, conventions), limit, flexible_over_s)
-    if show["out"]:
-        refuse_overwrite(show["out"], folder / "phones.csv", folder / "tasks.csv")
+    scenario = wanted.read(folder, conventions, show["chosen"].seed, show["out"])
+    if not scenario.tasks:
+        raise MeekError(f"{folder} has no tasks")
     run(run_show(Show(scenario=scenario, **show)))

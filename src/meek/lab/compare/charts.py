@@ -15,12 +15,15 @@ from matplotlib.ticker import MaxNLocator
 
 from meek.coordinator.scheduling.policies.lattice import Area
 from meek.lab.compare.results import HINDSIGHT, FleetResults, Result, Score
-from meek.lab.compare.wording import label
+from meek.lab.compare.tables import label
+from meek.lab.outcomes import one_each
 from meek.lab.plots import Style, figure, styles
 from meek.protocol.text import printable
 from meek.travel.geo import KM_PER_DEGREE, Floats, Place
 
 _MOST_CAPABILITIES = 8
+_MOST_TICKS = 8
+_SHIFT = 0.025
 _MEASURES: dict[str, Callable[[Score], float | None]] = {
     "Tasks accepted, %": lambda s: 100 * s.measures.acceptance_rate,
     "Mean move, km": lambda s: s.measures.mean_move_km,
@@ -62,7 +65,7 @@ def by_capability(fleet: FleetResults) -> str:
 
 def rejection_map(fleet: FleetResults) -> tuple[str, int]:
     """One panel a policy, and how many tasks lie too far from the rest to be shown."""
-    places = [outcome.task.place for outcome in fleet.results[0].outcomes]
+    places = [outcome.task.place for outcome in one_each(fleet.results[0].outcomes)]
     area = Area.around(np.array([place.xyz for place in places]).T)
     km, homes_km = _projected(places, area), _projected([p.place for p in fleet.phones], area)
     corner = _projected([Place(area.north, area.east)], area)[:, 0]
@@ -89,12 +92,18 @@ def _lines(
     axes: Axes, fleets: Sequence[FleetResults], values: Floats, looks: dict[str, Style]
 ) -> None:
     sizes = [len(fleet.phones) for fleet in fleets]
-    for result, line in zip(fleets[0].results, values.T, strict=True):
-        look, dashes = looks[result.policy], "--" if result.policy == HINDSIGHT else "-"
-        (drawn,) = axes.plot(sizes, line, dashes, color=look.colour, label=label(result))
-        drawn.set(marker=look.marker, markersize=3.5 * look.weight, linewidth=look.weight)
+    results = fleets[0].results
+    # Policies often coincide. Side by side, and with gaps in their lines, each still shows.
+    step = min(_SHIFT * (sizes[-1] - sizes[0]), min(np.diff(sizes)) / (len(results) + 1))
+    for i, (result, line) in enumerate(zip(results, values.T, strict=True)):
+        look, x = looks[result.policy], np.array(sizes) + (i - (len(results) - 1) / 2) * step
+        (drawn,) = axes.plot(x, line, color=look.colour, label=label(result), linewidth=1)
+        drawn.set(marker=look.marker, markersize=4, linestyle=(2 * i, (5 + i, 3)))
     axes.set_xlabel("Phones")
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    if len(sizes) <= _MOST_TICKS:
+        axes.set_xticks(sizes)
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=8)
 
 
@@ -116,8 +125,9 @@ def _projected(places: Sequence[Place], area: Area) -> Floats:
 
 
 def _panel(axes: Axes, result: Result, km: Floats, homes_km: Floats) -> None:
-    rejected = np.array([outcome.phone is None for outcome in result.outcomes])
-    reasons = [outcome.reason or "" for outcome in result.outcomes if outcome.phone is None]
+    outcomes = one_each(result.outcomes)
+    rejected = np.array([not outcome.accepted for outcome in outcomes])
+    reasons = [outcome.reason or "" for outcome in outcomes if not outcome.accepted]
     colours = [_REASON_COLOURS.get(reason, _OTHER_REASON) for reason in reasons]
     (x, y), (home_x, home_y) = km, homes_km
     size = 5 if len(rejected) > 500 else 20

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from html import escape
 
+from meek.lab.compare.conclusion import answer
 from meek.lab.compare.results import FleetResults
-from meek.lab.compare.wording import capability_table, footnotes, overall_table
-from meek.lab.extras import NO_PLOTS, can_plot
-from meek.lab.tables import Table
+from meek.lab.compare.tables import footnotes, group_tables, overall_table
+from meek.lab.tables import Table, why_no_plots
 from meek.protocol import VERSION
 from meek.protocol.text import count, printable
 
@@ -29,15 +29,18 @@ th, td { padding: .15rem .8rem; text-align: right }
 tbody { border-top: 1px solid #ccc } tbody tr:hover { background: #f3f3f3 }
 summary { font-size: 1.2rem; font-weight: 600; cursor: pointer; padding: .5rem 0 }
 details { border-top: 1px solid #ccc }
+.answer { font-size: 1.35rem; font-weight: 600; margin-bottom: 0 }
 .note { color: #555; font-size: .9rem }
 </style>"""
 
+_SHIFTED = (
+    "Each policy is shifted a little sideways, so that none hides another with the same result."
+)
 _METHOD = [
-    "Phones travel the great circle at top speed and do exactly as booked. A rejected task is not "
-    "tried again. The results are only as real as the fleet, durations and deadlines put in.",
     "Move is the mean journey to an accepted task. Wait runs from the window's opening to the "
     "start, over accepted tasks only, so rejecting hard tasks shortens it; p90 is its 90th "
-    "percentile. A task counts under each capability that it needs.",
+    "percentile. A task counts under each capability that it needs. A team counts as one "
+    "task, and its move and wait are the means of its members.",
     "The lead over greedy is in percentage points of acceptance. Its 95% interval comes from the "
     "paired differences in ten consecutive parts of the log. Where it holds zero, this log does "
     "not tell the two apart.",
@@ -52,22 +55,30 @@ def _page(name: str, about: Sequence[str], fleets: Sequence[FleetResults]) -> It
     yield _HEAD
     yield _tag("title", f"{name}: policies compared")
     yield _tag("h1", f"{name}: policies compared")
-    yield _tag("p", " ".join(about))
-    if can_plot():
+    headline, *rest = answer(fleets)
+    yield _tag("p", headline, "answer")
+    yield _tag("p", " ".join(rest))
+    yield _tag("h2", "What this assumes")
+    yield f"<ul>{''.join(_tag('li', sentence) for sentence in about)}</ul>"
+    yield _tag("h2", "Results")
+    if no_plots := why_no_plots():
+        yield _tag("p", no_plots, "note")
+    else:
         from meek.lab.compare.charts import overview
 
         images = (_image(uri, title) for title, uri in overview(fleets).items())
         yield f'<div class="charts">{"".join(images)}</div>'
-    else:
-        yield _tag("p", NO_PLOTS, "note")
+        if len(fleets) > 1:
+            yield _tag("p", _SHIFTED, "note")
     yield from _table(overall_table(fleets))
     yield from (_tag("p", note, "note") for note in footnotes(fleets))
     for i, fleet in enumerate(fleets):
         yield "<details open>" if i == (len(fleets) - 1) // 2 else "<details>"
         yield _tag("summary", f"With {count(len(fleet.phones), 'phone')}")
-        if can_plot():
+        if not no_plots:
             yield from _fleet_plots(fleet)
-        yield from _table(capability_table(fleet))
+        for table in group_tables(fleet):
+            yield from _table(table)
         yield "</details>"
     yield _tag("h2", "How to read this")
     yield from (_tag("p", text, "note") for text in [*_METHOD, f"Made by meek {VERSION}."])

@@ -2,19 +2,29 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from meek.coordinator.scheduling.model import Phone, Task
+from meek.coordinator.scheduling.model import Phone
 from meek.coordinator.scheduling.policies import load_policy
+from meek.lab.conditions import Conditions
 from meek.lab.intervals import Interval, interval
-from meek.lab.outcomes import Measures, Outcome, measure, one_each, rejections, waits_s
+from meek.lab.outcomes import (
+    Fulfilment,
+    Measures,
+    Outcome,
+    fulfilment,
+    measure,
+    one_each,
+    rejections,
+    waits_s,
+)
 from meek.lab.parallel import run_all
 from meek.lab.scenario import Scenario
-from meek.lab.simulate import simulate
+from meek.protocol.fields import PRIORITIES
 
 HINDSIGHT = "hindsight"
 BASELINE = "greedy"
@@ -28,14 +38,17 @@ _LEAST_BATCH = 10
 class Score:
     measures: Measures
     p90_wait_s: float | None
+    fulfilment: Fulfilment | None
 
     @classmethod
-    def of(cls, outcomes: Sequence[Outcome]) -> "Score":
+    def of(cls, outcomes: Sequence[Outcome], realistic: bool = False) -> "Score":
         waits = waits_s(outcomes)
-        return cls(measure(outcomes), float(np.percentile(waits, 90)) if waits else None)
+        p90_s = float(np.percentile(waits, 90)) if waits else None
+        return cls(measure(outcomes), p90_s, fulfilment(outcomes) if realistic else None)
 
     def record(self) -> dict[str, Any]:
-        return {**asdict(self.measures), "p90_wait_s": self.p90_wait_s}
+        kept = asdict(self.fulfilment) if self.fulfilment else {}
+        return {**asdict(self.measures), "p90_wait_s": self.p90_wait_s, **kept}
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +58,8 @@ class Result:
     overall: Score
     by_capability: dict[str, Score]
     """The most asked for first. A task counts under each capability that it needs."""
+    by_priority: dict[str, Score]
+    """The gravest first."""
     lead_points: Interval | None
     """Acceptance less Greedy's, where Greedy ran and there are tasks enough to tell."""
 
@@ -67,30 +82,29 @@ class FleetResults:
                 "lead_over_greedy_points": result.lead_points and asdict(result.lead_points),
                 "rejections": result.rejections,
                 "by_capability": {name: s.record() for name, s in result.by_capability.items()},
+                "by_priority": {name: s.record() for name, s in result.by_priority.items()},
             }
             for result in self.results
         ]
 
 
 def compare(
-    tasks: list[Task],
+    scenario: Scenario,
     fleets: Sequence[list[Phone]],
     policies: Sequence[str],
-    *,
-    turnout_s: float = 0.0,
-    seed: int = 0,
+    conditions: Conditions,
     jobs: int | None = None,
 ) -> list[FleetResults]:
     """`HINDSIGHT` may stand among the policies."""
     runs = [
-        partial(_run, Scenario(phones, tasks), policy, turnout_s, seed)
+        partial(_run, replace(scenario, phones=phones), policy, conditions)
         for phones in fleets
         for policy in policies
     ]
     done, compared = iter(run_all(runs, "Runs", jobs)), []
     for phones in fleets:
         outcomes = {policy: next(done) for policy in policies}
-        results = [_result(policy, outcomes) for policy in policies]
+        results = [_result(policy, outcomes, conditions.realistic) for policy in policies]
         compared.append(FleetResults(phones, results))
     return compared
 
@@ -101,30 +115,32 @@ def lead_points(ours: Sequence[Outcome], theirs: Sequence[Outcome]) -> Interval 
     if len(ours) < _BATCHES * _LEAST_BATCH:
         return None
     pairs = zip(ours, theirs, strict=True)
-    gained = np.array([(a.phone is not None) - (b.phone is not None) for a, b in pairs])
+    gained = np.array([a.accepted - b.accepted for a, b in pairs])
     sums = np.array([batch.sum() for batch in np.array_split(gained, _BATCHES)])
     return interval(100 * sums * _BATCHES / len(ours))
 
 
-def _run(scenario: Scenario, policy: str, turnout_s: float, seed: int) -> list[Outcome]:
+def _run(scenario: Scenario, policy: str, conditions: Conditions) -> list[Outcome]:
     if policy == HINDSIGHT:
         from meek.lab.compare.hindsight import hindsight
 
         return hindsight(scenario)
-    return simulate(scenario, load_policy(policy), turnout_s=turnout_s, seed=seed)
+    return conditions.run(scenario, load_policy(policy)).outcomes
 
 
-def _result(policy: str, by_policy: dict[str, list[Outcome]]) -> Result:
+def _result(policy: str, by_policy: dict[str, list[Outcome]], realistic: bool) -> Result:
     outcomes, groups = by_policy[policy], defaultdict(list)
     for outcome in outcomes:
         for name in outcome.task.requires or [NO_CAPABILITY]:
             groups[name].append(outcome)
     names = sorted(groups, key=lambda name: (-len(groups[name]), name))
+    priorities = {p: [o for o in outcomes if o.task.priority == p] for p in reversed(PRIORITIES)}
     comparable = policy != BASELINE and BASELINE in by_policy
     return Result(
         policy,
         outcomes,
-        Score.of(outcomes),
-        {name: Score.of(groups[name]) for name in names},
+        Score.of(outcomes, realistic),
+        {name: Score.of(groups[name], realistic) for name in names},
+        {name: Score.of(group, realistic) for name, group in priorities.items() if group},
         lead_points(outcomes, by_policy[BASELINE]) if comparable else None,
     )

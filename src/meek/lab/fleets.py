@@ -27,6 +27,11 @@ def likely_sizes(tasks: Sequence[Task]) -> list[int]:
     return sizes
 
 
+def usual_size(tasks: Sequence[Task]) -> int:
+    """About twice the work in progress, and enough for the largest team."""
+    return max(likely_sizes(tasks)[_HEADROOM.index(2.0)], *(len(task.members) for task in tasks))
+
+
 def drawn_fleet(tasks: Sequence[Task], size: int, speed_kmh: float, seed: int) -> list[Phone]:
     """Phones at tasks' places, each with every capability that any task needs."""
     skills = frozenset().union(*(m.requires for task in tasks for m in task.members))

@@ -1,7 +1,7 @@
 from collections import Counter
 from dataclasses import replace
 
-from meek.lab.compare.fleets import drawn_fleet, likely_sizes, resized_fleet
+from meek.lab.fleets import drawn_fleet, likely_sizes, resized_fleet
 from meek.lab.town import Town
 
 TOWN = Town().scenario(8, 24, 10)
