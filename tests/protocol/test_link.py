@@ -145,3 +145,76 @@ def test_a_bad_address_is_refused_without_repeating_it(url):
     with pytest.raises(MeekError, match="looks like mqtt://host:port") as raised:
         str(Broker(url))
     assert "secret" not in str(raised.value)
+
+
+async def test_a_websocket_is_asked_for_its_path_and_query_and_the_query_is_never_shown(link):
+    asked = []
+
+    async def note(reader, writer):
+        asked.append(await reader.readline())
+        writer.close()
+
+    with contextlib.closing(await asyncio.start_server(note, "127.0.0.1", 0)) as server:
+        url = f"ws://127.0.0.1:{server.sockets[0].getsockname()[1]}/ä/path?token=secret%2C&b=2"
+        with pytest.raises(MeekError) as raised:
+            await link(url)
+    assert asked == [b"GET /%C3%A4/path?token=secret%2C&b=2 HTTP/1.1\r\n"]
+    assert "secret" not in f"{raised.value} {Broker(url)} {Broker(url).addresses}"
+
+
+@pytest.mark.parametrize(
+    "url", ["mqtts://h?token=secret", "wss://h/p?t=secret#2", "wss://h/p?t=1,secret"]
+)
+def test_an_address_with_a_part_that_would_be_lost_is_refused(url):
+    with pytest.raises(MeekError, match="address") as raised:
+        str(Broker(url))
+    assert "secret" not in str(raised.value)
+
+
+@pytest.mark.parametrize("topic", ["x" * 65_536, "a/+", ""], ids=["long", "wildcard", "empty"])
+async def test_a_topic_that_cannot_be_published_holds_up_nothing(mosquitto, link, topic):
+    one, heard = await link(mosquitto.url)
+    one.publish(Publication(topic, b"lost"))
+    await one.flush()
+    one.publish(Publication(TOPIC, b"next"))
+    assert (await until(lambda: heard))[0].payload == b"next"
+
+
+async def test_a_message_that_the_broker_hangs_up_on_is_dropped_alone(
+    needs_mosquitto, tmp_path, link
+):
+    with Mosquitto(tmp_path, "max_packet_size 1000") as strict:
+        _, heard = await link(strict.url)
+        changes = []
+        one, _ = await link(strict.url, on_change=changes.append)
+        for payload in (b"before", b"x" * 2000, b"after"):
+            one.publish(Publication(TOPIC, payload))
+        await one.flush()
+        losses = len(changes)
+        for payload in (b"y" * 2000, b"last"):
+            one.publish(Publication(TOPIC, payload))
+        await until(lambda: heard and heard[-1].payload == b"last")
+    assert list(dict.fromkeys(m.payload for m in heard)) == [b"before", b"after", b"last"]
+    assert len(changes) == losses
+
+
+async def test_without_its_permit_it_neither_sends_nor_connects(mosquitto, link):
+    class Permit:
+        held, asked = True, 0
+
+        async def confirm(self):
+            self.asked += 1
+            await until(lambda: self.held)
+
+    permit = Permit()
+    _, heard = await link(mosquitto.url)
+    deposed, _ = await link(mosquitto.url, Session("leader"), permit=permit)
+    permit.held = False
+    deposed.publish(Publication(TOPIC, b"stale"))
+    successor, _ = await link(mosquitto.url, Session("leader"))
+    await until(lambda: permit.asked == 2)
+    successor.publish(Publication(TOPIC, b"fresh"))
+    await until(lambda: heard)
+    assert [message.payload for message in heard] == [b"fresh"] and not deposed.connected
+    deposed.abort()
+    permit.held = True

@@ -1,10 +1,12 @@
 """Where a broker is, and how to sign in to it."""
 
 import ssl
+import string
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import pairwise
 from pathlib import Path
-from urllib.parse import unquote, urlsplit
+from urllib.parse import quote, unquote, urlsplit
 
 from meek.protocol.errors import MeekError
 
@@ -20,6 +22,8 @@ class Address:
     path: str = ""
     username: str | None = None
     password: str | None = field(default=None, repr=False)
+    query: str = field(default="", repr=False)
+    """Of a websocket's URL. It may hold a token, so it is never shown."""
 
     @classmethod
     def parse(cls, url: str) -> "Address":
@@ -33,9 +37,13 @@ class Address:
             raise MeekError(f"bad host or port: {form}") from None
         if parts.scheme not in _PORTS or not parts.hostname or port == 0 or "@" in parts.path:
             raise MeekError(f"bad scheme, host or port: {form}")
+        if parts.query and parts.scheme not in ("ws", "wss"):
+            raise MeekError("only a ws:// or wss:// address can carry a query, after '?'")
+        if parts.fragment or "@" in parts.query:
+            raise MeekError("in a broker's address, write '#' as %23, and '@' in a query as %40")
         username, password = (part and unquote(part) for part in (parts.username, parts.password))
         port = port or _PORTS[parts.scheme]
-        return cls(parts.scheme, parts.hostname, port, parts.path, username, password)
+        return cls(parts.scheme, parts.hostname, port, parts.path, username, password, parts.query)
 
     @property
     def tls(self) -> bool:
@@ -44,6 +52,12 @@ class Address:
     @property
     def websocket(self) -> bool:
         return self.scheme in ("ws", "wss")
+
+    @property
+    def resource(self) -> str:
+        """The path and query that a websocket asks for."""
+        asked = (self.path or "/mqtt") + (f"?{self.query}" if self.query else "")
+        return quote(asked, safe=string.punctuation)
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
@@ -64,7 +78,10 @@ class Broker:
 
     @property
     def addresses(self) -> list[Address]:
-        return [Address.parse(url.strip()) for url in self.url.split(",")]
+        urls = self.url.split(",")
+        if any("?" in url and "://" not in following for url, following in pairwise(urls)):
+            raise MeekError("in a broker's address, write a comma as %2C and a space as %20")
+        return [Address.parse(url.strip()) for url in urls]
 
     def __str__(self) -> str:
         return ",".join(map(str, self.addresses))

@@ -168,7 +168,7 @@ class Connection:
         )
         client.max_inflight_messages_set(0)  # the link keeps its own window
         if address.websocket:
-            client.ws_set_options(address.path or "/mqtt")
+            client.ws_set_options(address.resource)
         if address.tls:
             client.tls_set_context(broker.tls_context())
         if username := broker.username or address.username:

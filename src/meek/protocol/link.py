@@ -6,12 +6,14 @@ import random
 import secrets
 from collections import deque
 from collections.abc import Callable
+from typing import Protocol
 
 import structlog
 
 from meek.protocol.broker import Broker
 from meek.protocol.clock import steady_s
 from meek.protocol.connection import Connection, LinkError, Received, Session
+from meek.protocol.suspects import Suspects
 from meek.protocol.topics import Publication
 
 log = structlog.get_logger()
@@ -31,6 +33,18 @@ def unique_id(role: str) -> str:
     return f"meek-{role}-{secrets.token_hex(6)}"
 
 
+class Permit(Protocol):
+    """For a sender that another process may replace, and that must then keep off the broker."""
+
+    @property
+    def held(self) -> bool:
+        """Asked before anything is sent."""
+
+    async def confirm(self) -> None:
+        """Awaited before each connection, which would evict a successor. It returns only if there
+        is none."""
+
+
 class Link:
     def __init__(
         self,
@@ -41,14 +55,19 @@ class Link:
         on_change: Callable[[bool], None] = lambda connected: None,
         on_stall: Callable[[], None] = lambda: None,
         will: Callable[[], Publication | None] = lambda: None,
+        permit: Permit | None = None,
         quiet: bool = False,
+        name: str | None = None,
     ) -> None:
         """`will` is asked anew for each connection. `on_stall` is called when the broker ends a
-        long silence, in which it may have lost what it now confirms. A quiet link logs nothing."""
+        long silence, in which it may have lost what it now confirms. A quiet link logs only what
+        it drops. `name` tells a program's links apart in the log."""
         self._session = session
         self._broker, self._addresses = broker, deque(broker.addresses)
         self._on_message, self._on_change, self._will = on_message, on_change, will
         self._on_stall, self._quiet = on_stall, quiet
+        self._permit, self._named = permit, {"link": name} if name else {}
+        self._suspects = Suspects()
         self._waiting_since = 0.0
         self._added: set[str] = set()
         self._connection: Connection | None = None
@@ -123,6 +142,8 @@ class Link:
         self._drop()
 
     async def _connect(self) -> None:
+        if self._permit:
+            await self._permit.confirm()
         connection = Connection(self._session, self._on_message, self._on_confirmed)
         try:
             await connection.open(self._broker, self._addresses[0], self._will())
@@ -148,6 +169,8 @@ class Link:
             if self._connection:
                 since = steady_s()
                 await self._connection.closed.wait()
+                if refused := self._suspects.note_loss(list(self._in_flight.values())):
+                    self._log_dropped(refused, "the broker closes the connection on it; too large?")
                 self._drop()
                 self._log("lost the broker")
                 self._addresses.rotate(-1)
@@ -169,15 +192,33 @@ class Link:
 
     def _log(self, event: str, **fields: str) -> None:
         if not self._quiet:
-            log.warning(event, broker=str(self._addresses[0]), **fields)
+            log.warning(event, broker=str(self._addresses[0]), **self._named, **fields)
+
+    def _log_dropped(self, publication: Publication, cause: str) -> None:
+        topic, size = publication.topic[:200], len(publication.payload)
+        log.error("a message cannot be sent, and is dropped", topic=topic, bytes=size, cause=cause)
+
+    def resume(self) -> None:
+        """Send what waited for the permit."""
+        self._send()
 
     def _send(self) -> None:
         while self._queue and len(self._in_flight) < IN_FLIGHT and self.connected:
             assert self._connection
+            if self._permit and not self._permit.held:
+                return
             if not self._in_flight:
                 self._waiting_since = steady_s()
+            elif next(iter(self._in_flight.values()))[0] <= self._suspects.through:
+                return
             item = self._queue.popleft()
-            self._in_flight[self._connection.publish(item[1])] = item
+            try:
+                if not self._suspects.refused(item[1]):
+                    self._in_flight[self._connection.publish(item[1])] = item
+            except ValueError as error:  # such as a topic that is too long, or has a wildcard
+                self._log_dropped(item[1], str(error))
+        if not self._in_flight and not self._queue:
+            self._flushed.set()
 
     def _on_confirmed(self, mid: int) -> None:
         item, now = self._in_flight.pop(mid, None), steady_s()
@@ -187,5 +228,3 @@ class Link:
                 self._log("the broker stalled")
                 self._on_stall()
         self._send()
-        if not self._in_flight and not self._queue:
-            self._flushed.set()
