@@ -57,7 +57,12 @@ def test_phones_are_listed_and_filtered(broker, serve, connect):
     peer.enrol("diver", capabilities=["diver"])
     peer.send("phones/diver/presence", {"online": False}, retain=True)
     peer.submit("t1", requires=["medic"])
-    table = meek("phones", "--requires", "Medic", env=env).stdout
-    assert "t1 at " in table and table.endswith("1 phone.\n") and "\x1b" not in table
+    table = meek("phones", "--requires", "Medic", "--timezone", "Asia/Tokyo", env=env).stdout
+    assert (
+        "t1 at " in table
+        and " JST\n" in table
+        and table.endswith("1 phone.\n")
+        and "\x1b" not in table
+    )
     (phone,) = json.loads(meek("phones", "--state", "offline", "--json", env=env).stdout)["phones"]
     assert (phone["phone"], phone["capabilities"]) == ("diver", ["diver"])

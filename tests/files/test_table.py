@@ -89,9 +89,9 @@ def test_a_stray_byte_leaves_the_utf8_around_it_whole(table):
     ("content", "message"),
     [
         ("", "t.csv is empty"),
-        (b"PK\x03\x04...", "save the table as CSV"),
+        (b"PK\x03\x04...", "damaged or incomplete archive"),
         (bytes(range(256)) * 9, "is not text"),
-        ('[{"id": "a", "lat": 1}]', "is JSON"),
+        ('[{"id": "a", "lat": 1}]', "no column named lon"),
         (CLEAN.partition("\n")[2], "no header; the table must start with id,lat,lon,note,size_m"),
         (CLEAN.replace("note", "notes"), "line 1: no column named note (is 'notes' meant?)"),
         (CLEAN.replace("lon,", "east,"), "no column named lon"),

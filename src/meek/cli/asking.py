@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from meek.cli.broker_options import Target, broker_options
-from meek.cli.options import Function, bundle, json_option, option
+from meek.cli.options import Function, bundle, json_option, option, zone_option
 from meek.cli.values import DURATION
 from meek.protocol.text import printable
 
@@ -79,7 +79,7 @@ def asking_options(function: Function) -> Function:
         option("--timeout", "timeout_s", type=DURATION, default="10s", help="0 waits for ever."),
         json_option,
     ]
-    return bundle("asker", Asker, options)(broker_options(function))
+    return bundle("asker", Asker, options)(zone_option(broker_options(function)))
 
 
 follow_option = option("--follow", is_flag=True, help="Then print each change until it ends.")

@@ -19,6 +19,9 @@ def _encoding(text: str) -> str:
     return text
 
 
+ENCODING = Parsed("name", _encoding)
+
+
 def _build(
     timezone: tzinfo | None,
     ignore_offsets: bool,
@@ -58,7 +61,7 @@ file_options = bundle(
         option("--month-first", is_flag=True, help="01/02/2027 is 2 January."),
         option(
             "--encoding",
-            type=Parsed("name", _encoding),
+            type=ENCODING,
             help="Code page of a file that is not Unicode, such as cp1250.",
         ),
     ],

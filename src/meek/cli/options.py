@@ -3,13 +3,15 @@
 import codecs
 import functools
 from collections.abc import Callable, Sequence
+from datetime import tzinfo
 from pathlib import Path
 from typing import Any
 
 import click
 
+from meek.cli.values import ZONE
 from meek.protocol.errors import MeekError
-from meek.protocol.text import suggestion
+from meek.protocol.text import local_zone, suggestion
 
 Function = Callable[..., Any]
 Decorator = Callable[[Function], Function]
@@ -113,5 +115,18 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise MeekError(f"{path}: not valid TOML: {error}") from error
 
 
+def _use_zone(ctx: click.Context, _: click.Parameter, zone: tzinfo | None) -> None:
+    ctx.find_root().call_on_close(functools.partial(local_zone.set, None))
+    local_zone.set(zone)
+
+
+zone_option = option(
+    "--timezone",
+    type=ZONE,
+    is_eager=True,
+    expose_value=False,
+    callback=_use_zone,
+    help="Zone of the times that you type and read.  [default: this computer's]",
+)
 json_option = option("--json", "as_json", is_flag=True, help="Print JSON.")
 seed_option = option("--seed", type=click.IntRange(0), default=0, help="Seed of random choices.")

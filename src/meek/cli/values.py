@@ -12,6 +12,7 @@ import click
 
 from meek.protocol.durations import parse_duration
 from meek.protocol.errors import MeekError
+from meek.protocol.text import localised
 
 When = datetime | time | timedelta
 """A time as it was typed. `ahead` or `past` makes it a moment, once the present is known."""
@@ -83,7 +84,7 @@ def _when(text: str) -> When:
     with contextlib.suppress(ValueError, OverflowError, OSError):
         if re.fullmatch(r"\d{4}-?\d\d-?\d\d([T ].*)?", clean):
             stated = datetime.fromisoformat(clean)
-            return stated if stated.tzinfo else stated.astimezone()
+            return stated if stated.tzinfo else localised(stated)
         if clean[-1:].isalpha() and not clean.endswith(("AM", "PM")):
             return timedelta(seconds=parse_duration(clean.removeprefix("+")))
     for pattern in ("%H:%M", "%H:%M:%S", "%I:%M%p", "%I%p"):
@@ -114,10 +115,10 @@ def _resolved(when: When | None, now: datetime, bound: datetime, way: int) -> da
             raise MeekError(f"{when.days:,} days from now is outside the calendar") from None
     if not isinstance(when, time):
         return when
-    day = bound.astimezone().date()
-    found = datetime.combine(day, when).astimezone()
+    day = localised(bound).date()
+    found = localised(datetime.combine(day, when))
     if way * (found - bound) < timedelta(0):
-        found = datetime.combine(day + timedelta(days=way), when).astimezone()
+        found = localised(datetime.combine(day + timedelta(days=way), when))
     return found
 
 

@@ -16,7 +16,7 @@ _MARKS = str.maketrans({"º": "°", "˚": "°", "\u2032": "'", "’": "'", "\u20
 _SEPARATORS = (";", "/", ", ", " ", ",", r"(?<=[NS]) ", r"(?<=\d),(?=-)")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _LON_FIRST = re.compile(
-    r"^(SRID=4326;)?POINT( Z)? ?\(|COORDINATES\W*\["
+    r"^(SRID=\d+;)?(MULTI)?POINT( ?Z)? ?\(|COORDINATES\W*\["
 )  # well-known text and GeoJSON
 
 
@@ -30,22 +30,33 @@ def parse_longitude(text: str) -> float:
 
 def parse_point(text: str, lon_first: bool = False) -> tuple[float, float]:
     """Latitude and longitude of `(47.6, -122.3)`, `47,6; -122,3` or `POINT (-122.3 47.6)`."""
-    text = _tidy(text)
+    first, second, says_lon_first = split_point(text)
+    lat, lon = (second, first) if lon_first or says_lon_first else (first, second)
+    try:
+        return parse_latitude(lat), parse_longitude(lon)
+    except ValueError as error:
+        raise ValueError(f"has a part that {error}") from None
+
+
+def split_point(text: str) -> tuple[str, str, bool]:
+    """The two parts in their order, and whether the cell's form puts the longitude first."""
+    text, lon_first = _tidy(text), False
+    # Socrata writes its old kind of location with names, in one order or the other.
+    named = [re.search(rf"{axis}\W*?(-?\d+\.\d+)", text) for axis in ("LATITUDE", "LONGITUDE")]
+    if named[0] and named[1]:
+        return named[0][1], named[1][1], False
     if bracketed := _BRACKETED.findall(text):  # an address may stand before it
-        lon_first = lon_first or bool(_LON_FIRST.search(text))
+        lon_first = bool(_LON_FIRST.search(text))
         text = bracketed[-1].strip()
+        if lon_first and len(xyz := text.replace(",", " ").split()) == 3 and "." in xyz[0]:
+            text = " ".join(xyz[:2])
     # 47,53 is one number with a decimal comma, not two.
     for separator in () if _DECIMAL.fullmatch(text) else _SEPARATORS:
         parts = [part.strip() for part in re.split(separator, text)]
         if len(parts) == 2 and all(
             _DECIMAL.fullmatch(p) or _SEXAGESIMAL.fullmatch(p) for p in parts
         ):
-            if lon_first or re.search("^[EW]|[EW]$", parts[0]):
-                parts.reverse()
-            try:
-                return parse_latitude(parts[0]), parse_longitude(parts[1])
-            except ValueError as error:
-                raise ValueError(f"has a part that {error}") from None
+            return parts[0], parts[1], lon_first or bool(re.search("^[EW]|[EW]$", parts[0]))
     raise ValueError("is not a place such as (47.61, -122.33)")
 
 

@@ -16,9 +16,10 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive; save the table as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the table as CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"\xd0\xcf\x11\xe0": "an old or locked Excel workbook; save the table as .xlsx or CSV",
+    b"7z\xbc\xaf": "a 7-Zip archive; unpack it first",
+    b"Rar!\x1a": "a RAR archive; unpack it first",
+    b"PAR1\x15": "a Parquet file; export the table as CSV",
     b"%PDF-": "a PDF; export the table as CSV",
     b"SQLite format 3\0": "an SQLite database, not a CSV file",
 }
@@ -30,11 +31,16 @@ _WINDOWS_1252 = {
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
-    """The text, with every kind of line end as `\\n`. A byte-order mark overrules `encoding`."""
     try:
-        data = path.read_bytes()
+        return decode_text(path, path.read_bytes(), encoding)
     except OSError as error:
         raise MeekError(f"{path}: {error.strerror}") from error
+
+
+def decode_text(path: Path, data: bytes, encoding: str | None = None) -> str:
+    """The text, with every kind of line end as `\\n`. A byte-order mark overrules `encoding`."""
+    if data[257:262] == b"ustar":
+        raise MeekError(f"{path} is a tar archive; unpack it first")
     for start, what in _NOT_TEXT.items():
         if data.startswith(start):
             raise MeekError(f"{path} is {what}")

@@ -3,12 +3,17 @@
 import csv
 import re
 import unicodedata
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
-from meek.files.decoding import read_text
+from meek.files.archives import Part, read_parts
+from meek.files.decoding import decode_text
+from meek.files.features import is_json, read_features
+from meek.files.notices import quoted
+from meek.files.workbooks import read_workbook
 from meek.files.writing import unguard
 from meek.protocol.errors import MeekError
 
@@ -32,14 +37,20 @@ class Sheet:
     separator: str
     header: list[str]
     header_line: int
-    lines: list[str]
+    body: Callable[[], Iterable[Record]]
+    """The rows below the header, as the file has them."""
+    length: int
+    """About how many those are."""
+    name: str = ""
+    """Which table it is, in a workbook or an archive."""
+    crs: str | None = None
+    """The coordinate system that the file names, unless that is WGS 84."""
 
     def records(self) -> Iterator[Record]:
         """Those below the header, less empty rows, comments and repeats of the header."""
         width, names = len(self.header), [key(name) for name in self.header]
         first = next(index for index, name in enumerate(self.header) if name)
-        records = _records(self.lines, self.separator, self.header_line - 1)
-        for record in islice(records, 1, None):
+        for record in self.body():
             cells = record.cells
             if record.fault:
                 yield record
@@ -60,8 +71,60 @@ class Sheet:
 
 
 def open_sheet(path: Path, known: Container[str], encoding: str | None = None) -> Sheet:
-    """The header is the early row that holds most `known` keys, under whichever separator."""
-    lines = [line + "\n" for line in read_text(path, encoding).split("\n")]
+    """Of several tables in one file, the one whose header holds most `known` keys."""
+    sheets = open_sheets(path, known, encoding)
+    most = max(_likeness(sheet.header, known)[0] for sheet in sheets)
+    best, *rivals = (sheet for sheet in sheets if _likeness(sheet.header, known)[0] == most)
+    if rivals and most:
+        raise several_tables([best, *rivals], "save the one that is meant as a file of its own")
+    return best
+
+
+def open_sheets(path: Path, known: Container[str], encoding: str | None = None) -> list[Sheet]:
+    """Every table in a file. A header is the early row that holds most `known` keys."""
+    sheets: list[Sheet] = []
+    faults = []
+    for part in read_parts(path):
+        try:
+            sheets += _sheets(path, part, known, encoding)
+        except MeekError as error:
+            if part.name and not part.name.lower().endswith(".txt"):
+                raise MeekError(f"{error} (in {quoted(part.name)})") from None
+            faults.append(error)  # the notes that come with a table need not be readable
+    if not sheets:
+        raise faults[0] if faults else MeekError(f"{path} is empty")
+    return sheets
+
+
+def several_tables(sheets: Sequence[Sheet], advice: str) -> MeekError:
+    names = ", ".join(quoted(sheet.name) for sheet in sheets[:20])
+    return MeekError(f"{sheets[0].path} holds {len(sheets)} such tables ({names}); {advice}")
+
+
+def _sheets(path: Path, part: Part, known: Container[str], encoding: str | None) -> Iterator[Sheet]:
+    if part.is_workbook:
+        for title, rows in read_workbook(path, part.data).items():
+            early = [(n, [*map(clean, row)]) for n, row in enumerate(rows[:_HEADER_WITHIN], 1)]
+            if filled := [(n, cells) for n, cells in early if any(cells)]:
+                line, header = max(filled, key=lambda row: _likeness(row[1], known))
+                header += [""] * (max(map(len, rows)) - len(header))  # notes beside the table
+                body = partial(_numbered, rows[line:], line + 1)
+                name = f"{part.name}/{title}" if part.name else title
+                yield Sheet(path, ",", header, line, body, len(rows), name)
+    elif is_json(text := decode_text(path, part.data, encoding)):
+        table = read_features(path, text)
+        header, body = [*map(clean, table.header)], partial(_numbered, table.rows, 1)
+        yield Sheet(path, ",", header, 1, body, len(table.rows), part.name, table.crs)
+    elif text.strip():
+        yield _delimited(path, part.name, text, known)
+
+
+def _numbered(rows: list[list[str]], first: int) -> Iterator[Record]:
+    return (Record(line, [*row] or [""]) for line, row in enumerate(rows, first))
+
+
+def _delimited(path: Path, name: str, text: str, known: Container[str]) -> Sheet:
+    lines = [line + "\n" for line in text.split("\n")]
     separators = _SEPARATORS
     if hint := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE):
         separators, lines[0] = hint[1], "\n"
@@ -74,10 +137,14 @@ def open_sheet(path: Path, known: Container[str], encoding: str | None = None) -
     ]
     if not candidates:
         raise MeekError(f"{path} is empty")
-    if lines[top].lstrip().startswith(('{"', "[{", "{\n", "[\n", "<?xml", "<!", "<html")):
-        raise MeekError(f"{path} is JSON, XML or a web page; export the table as CSV")
+    if lines[top].lstrip().startswith(("<?xml", "<!", "<html")):
+        raise MeekError(f"{path} is XML or a web page; export the table as CSV")
     separator, line, header = max(candidates, key=lambda c: _likeness(c[2], known))
-    return Sheet(path, separator, header, line, lines)
+
+    def body() -> Iterator[Record]:
+        return islice(_records(lines, separator, line - 1), 1, None)
+
+    return Sheet(path, separator, header, line, body, len(lines), name)
 
 
 def key(heading: str) -> str:

@@ -1,6 +1,7 @@
 """One cell's date and time as written, before its column settles the order and the zone."""
 
 import re
+import unicodedata
 from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import NamedTuple
@@ -20,10 +21,23 @@ class Stamp(NamedTuple):
 
 
 _MONTH_NAMES = [
-    "JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE", "JULY", "AUGUST", "SEPTEMBER",
-    "OCTOBER", "NOVEMBER", "DECEMBER",
-]  # fmt: skip
-_MONTHS = {name[:n]: i for i, name in enumerate(_MONTH_NAMES, 1) for n in (3, 4, len(name))}
+    "JANUARY FEBRUARY MARCH APRIL MAY JUNE JULY AUGUST SEPTEMBER OCTOBER NOVEMBER DECEMBER",
+    "JANUAR FEBRUAR MARZ APRIL MAI JUNI JULI AUGUST SEPTEMBER OKTOBER NOVEMBER DEZEMBER",
+    "JANUARI FEBRUARI MAART APRIL MEI JUNI JULI AUGUSTUS SEPTEMBER OKTOBER NOVEMBER DECEMBER",
+    "JANVIER FEVRIER MARS AVRIL MAI JUIN JUILLET AOUT SEPTEMBRE OCTOBRE NOVEMBRE DECEMBRE",
+    "ENERO FEBRERO MARZO ABRIL MAYO JUNIO JULIO AGOSTO SEPTIEMBRE OCTUBRE NOVIEMBRE DICIEMBRE",
+    "JANEIRO FEVEREIRO MARCO ABRIL MAIO JUNHO JULHO AGOSTO SETEMBRO OUTUBRO NOVEMBRO DEZEMBRO",
+    "GENNAIO FEBBRAIO MARZO APRILE MAGGIO GIUGNO LUGLIO AGOSTO SETTEMBRE OTTOBRE NOVEMBRE DICEMBRE",
+]
+_MONTHS = {
+    name[:n]: number
+    for names in _MONTH_NAMES
+    for number, name in enumerate(names.split(), 1)
+    for n in (3, 4, len(name))
+    if name[:n] != "JUI"  # June or July
+} | {"MRZ": 3, "MRT": 3, "MAJ": 5, "DES": 12}
+_EAST_ASIAN_DATE = re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일] ?")
+_EAST_ASIAN_CLOCK = re.compile(r"(\d\d?) ?[時时시] ?(\d\d?) ?[分분](?: ?(\d\d?) ?[秒초])?")
 _CLOCK = (
     r"(?P<hour>\d{1,2})"
     r"(?:[:.H]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,:](?P<fraction>\d{1,9}))?)?)?"
@@ -34,7 +48,7 @@ _ZONE = (
     r"(?: [A-Z]{3,5}| ?[(\[][^()\[\]]*[)\]])?|\(?(?P<name>Z|[A-Z]{3,5})\)?)"
 )
 _WEEKDAY = r"(?:(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*\.?,? )?"
-_DAY, _MONTH, _YEAR = r"(?P<d>\d\d?)(?:ST|ND|RD|TH)?", r"(?P<m>[A-Z]{3,9})", r"(?P<y>\d{4}|\d\d)"
+_DAY, _MONTH, _YEAR = r"(?P<d>\d\d?)(?:ST|ND|RD|TH)?", r"(?P<m>[A-Z]{3,10})", r"(?P<y>\d{4}|\d\d)"
 _GAP = r"(?:[-/ ]|[.,] ?)"
 _DATES = [
     rf"(?P<y>\d{{4}}){_GAP}(?P<m>\d\d?|[A-Z]{{3,9}}){_GAP}{_DAY}\.?",
@@ -46,7 +60,10 @@ _DATES = [
 _FORMS = [
     re.compile(form, re.ASCII)
     for form in [
-        *(rf"{_WEEKDAY}{date}(?:(?:[T_:]|,? (?:AT |- )?){_CLOCK} ?{_ZONE}?)?" for date in _DATES),
+        *(
+            rf"{_WEEKDAY}{date}(?:(?:[T_:]|,? (?:AT |A |AS |UM |- )?){_CLOCK} ?{_ZONE}?)?"
+            for date in _DATES
+        ),
         *(rf"{_CLOCK} ?{_ZONE}?,? {date}" for date in _DATES[:4]),
         rf"{_WEEKDAY}{_MONTH} {_DAY} {_CLOCK} (?:{_ZONE} )?(?P<y>\d{{4}})",  # as `date` prints it
         rf"{_DATES[4]}(?=\d{{4}}){_CLOCK}{_ZONE}?",
@@ -59,7 +76,9 @@ _NOT_A_TIME = "is not a date and time such as 2027-01-05T09:00:00Z"
 
 def parse_stamp(text: str) -> Stamp:
     """Raises ValueError with a cause that reads on from the quoted cell."""
-    text = " ".join(plain(text).upper().split())
+    text = _tidy(text)
+    if wrapped := re.fullmatch(r"/DATE\((\d+)([+-]\d{4})?\)/", text):  # as .NET writes JSON
+        text = wrapped[1]
     if re.fullmatch(r"\d[.,]\d{1,8}E\+?\d+", text):
         raise ValueError("was rounded by a spreadsheet; export the column with all its digits")
     if re.fullmatch(r"[1-9]\d{0,2}([,. ])\d{3}(\1\d{3}){2,3}", text):
@@ -74,7 +93,22 @@ def parse_stamp(text: str) -> Stamp:
 
 def is_clock(text: str) -> bool:
     """Whether this is a time of day with no date."""
-    return re.fullmatch(f"{_CLOCK} ?{_ZONE}?", plain(text).upper()) is not None
+    return re.fullmatch(f"{_CLOCK} ?{_ZONE}?", _tidy(text)) is not None
+
+
+def month_number(text: str) -> int | None:
+    """Of `3`, `03`, `Mar` or `März`."""
+    text = _tidy(text).removesuffix(".0").rstrip(".")
+    number = int(text) if re.fullmatch(r"\d\d?", text, re.ASCII) else _MONTHS.get(text, 0)
+    return number if 1 <= number <= 12 else None
+
+
+def _tidy(text: str) -> str:
+    if not text.isascii():
+        text = _EAST_ASIAN_DATE.sub(r"\1-\2-\3 ", plain(text))
+        text = _EAST_ASIAN_CLOCK.sub(lambda m: f"{m[1]}:{m[2]:0>2}:{m[3] or 0:0>2}", text)
+        text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text))
+    return " ".join(text.upper().split()).replace(" DE ", " ")
 
 
 def _from_number(number: Decimal) -> Stamp:

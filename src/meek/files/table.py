@@ -47,6 +47,8 @@ def read_table(
 ) -> "Table":
     """Read a file whose every row must be sound. Columns that are not asked for are ignored."""
     sheet = open_sheet(path, {k for column in columns for k in column.keys}, conventions.encoding)
+    if sheet.crs:
+        raise MeekError(f"{path} has its places in {quoted(sheet.crs)}; export it in WGS 84")
     secrets = {column.name for column in columns if column.secret}
     table = Table(sheet, find_columns(sheet, columns), conventions, secrets)
     if table.broken:
@@ -91,11 +93,12 @@ class Table:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def times(self, column: str) -> TimeColumn:
+    def times(self, column: str, conventions: Conventions | None = None) -> TimeColumn:
+        """`conventions`, given before any of its cells is read, overrule the table's."""
         if column not in self._times:
             self._times[column] = TimeColumn(
                 {row.line: row.text(column) for row in self if row.has(column)},
-                self._conventions,
+                conventions or self._conventions,
                 partial(self._cell_at, column),
                 nearby=(text for row in self for text in row.cells.values()),
             )

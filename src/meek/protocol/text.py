@@ -2,7 +2,11 @@
 
 import difflib
 from collections.abc import Iterable, Sequence
-from datetime import UTC, datetime
+from contextvars import ContextVar
+from datetime import UTC, datetime, tzinfo
+
+local_zone: ContextVar[tzinfo | None] = ContextVar("local_zone", default=None)
+"""The zone of the times that a person types and reads. None is this computer's."""
 
 
 def printable(text: str) -> str:
@@ -27,10 +31,16 @@ def span(seconds: float) -> str:
     return f"{seconds / 86_400:.1f} days"
 
 
+def localised(when: datetime) -> datetime:
+    """On the local clock. A time with no zone is taken to be on it already."""
+    zone = local_zone.get()
+    return when.astimezone(zone) if when.tzinfo or not zone else when.replace(tzinfo=zone)
+
+
 def local_time(when: datetime | float, pattern: str = "%Y-%m-%d %H:%M:%S %Z") -> str:
-    """A time, or seconds since 1970, on this computer's clock and with its zone named."""
+    """A time, or seconds since 1970, on the local clock and with its zone named."""
     when = when if isinstance(when, datetime) else datetime.fromtimestamp(when, UTC)
-    return f"{when.astimezone():{pattern}}"
+    return f"{localised(when):{pattern}}"
 
 
 def local_interval(start: datetime, end: datetime) -> str:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from meek.cli.broker_options import Target, broker_options
-from meek.cli.options import json_option, option, subcommand
+from meek.cli.options import json_option, option, subcommand, zone_option
 from meek.cli.values import LIST
 from meek.protocol.errors import MeekError
 from meek.protocol.text import aligned, count, local_time
@@ -27,6 +27,7 @@ _LULL_S, _PATIENCE_S = 0.7, 10.0
 )
 @option("--requires", metavar="NAME", help="Only phones with this capability.", **LIST)
 @json_option
+@zone_option
 @broker_options
 def command(states: tuple[str, ...], requires: list[str], as_json: bool, target: Target) -> None:
     """List the phones, what each is doing, and its plan.

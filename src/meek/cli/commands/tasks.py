@@ -9,7 +9,7 @@ from meek.cli.options import bundle, option, subcommand
 from meek.cli.task_options import PRIORITY
 from meek.cli.values import WHEN, past
 from meek.protocol import limits
-from meek.protocol.text import aligned, count, local_time
+from meek.protocol.text import aligned, count, local_time, localised
 
 if TYPE_CHECKING:
     from meek.client import Client
@@ -68,7 +68,7 @@ def _table(reply: "Reply") -> list[str]:
     ]
     for status in tasks:
         received, start = status.task.received_at, status.expected_start or status.start
-        same_day = start and start.astimezone().date() == received.astimezone().date()
+        same_day = start and localised(start).date() == localised(received).date()
         words = remark(status)
         rows.append(
             [

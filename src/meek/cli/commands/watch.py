@@ -3,7 +3,7 @@ import sys
 from typing import TYPE_CHECKING
 
 from meek.cli.broker_options import Target, broker_options
-from meek.cli.options import option, subcommand
+from meek.cli.options import option, subcommand, zone_option
 
 if TYPE_CHECKING:
     from meek.protocol.connection import Received
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 @subcommand("watch")
 @option("--json", "as_json", is_flag=True, help="Print JSON lines, even on a terminal.")
+@zone_option
 @broker_options
 def command(as_json: bool, target: Target) -> None:
     """Watch a region: a live table, or JSON lines when piped."""

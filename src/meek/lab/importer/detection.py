@@ -65,7 +65,7 @@ def _sample(sheet: Sheet) -> list[_Sample]:
     if any(_passes(parse_stamp, heading) for heading in sheet.header):
         raise MeekError(f"{sheet.path}: no header; add a first row that names the columns")
     # From all through the file: a log's early years often lack what its later ones have.
-    records = list(islice(sheet.records(), 0, None, len(sheet.lines) // _SAMPLE_ROWS + 1))
+    records = list(islice(sheet.records(), 0, None, sheet.length // _SAMPLE_ROWS + 1))
     if len(records) < _SAMPLE_ROWS // 4:
         records = list(islice(sheet.records(), _SAMPLE_ROWS))
     if not records:
