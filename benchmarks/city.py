@@ -39,8 +39,8 @@ def tasks(now: float = NOW, seed: int = 2, horizon_h: float = 6) -> Iterator[Tas
 def busy(count: int, open_tasks: int) -> Scheduler:
     scheduler, booked = Scheduler(Schedule(phones(count)), greedy), 0
     for task in tasks():
-        if slot := scheduler.decide(task, NOW).slot:
-            scheduler.book(task, slot)
+        if plans := scheduler.decide(task, NOW).plans:
+            scheduler.schedule.adopt(plans)
             booked += 1
         scheduler.history.add(task)
         if booked == open_tasks:

@@ -26,11 +26,11 @@ def timings(busy: Scheduler, policy: Policy, count: int = 300) -> np.ndarray:
     scheduler, seconds = replace(copy.deepcopy(busy), policy=policy), []
     for number, task in enumerate(islice(city.tasks(seed=3), count)):
         began = time.perf_counter()
-        decision = scheduler.decide(task, city.NOW + number / 10)
-        if len(decision.choice.slots) > 1:
+        case = scheduler.consider(task, city.NOW + number / 10)
+        decision = case.decide()
+        if len(case.choice.slots) > 1:
             seconds.append(time.perf_counter() - began)
-        if decision.slot:
-            scheduler.book(task, decision.slot)
+        scheduler.schedule.adopt(decision.plans)
         scheduler.history.add(task)
     return np.array(seconds)
 
@@ -46,7 +46,7 @@ def peak_bytes(busy: Scheduler, policy: Policy) -> int:
 def beside_literal(busy: Scheduler, settings: MeekSettings) -> tuple[float, float]:
     """Seconds for the same decision, fast and by the paper's steps. The two must agree."""
     scheduler = replace(busy, policy=Meek(settings))
-    choices = (scheduler.decide(task, city.NOW).choice for task in city.tasks(seed=3))
+    choices = (scheduler.consider(task, city.NOW).choice for task in city.tasks(seed=3))
     choice = next(choice for choice in choices if len(choice.slots) > 1)
     began = time.perf_counter()
     slot = scheduler.decide(choice.task, city.NOW).slot

@@ -39,7 +39,7 @@ def test_asyncapis_own_parser_accepts_the_document_and_refuses_a_broken_one(node
     good = subprocess.run(command, capture_output=True, text=True)
     bad = subprocess.run([*command, tmp_path / "broken.json"], capture_output=True, text=True)
 
-    assert (good.returncode, good.stdout, good.stderr) == (0, "valid: 22 channels\n", "")
+    assert (good.returncode, good.stdout, good.stderr) == (0, "valid: 23 channels\n", "")
     assert bad.returncode == 1
     assert "operations.submit" in bad.stderr
 

@@ -78,6 +78,18 @@ class Desk:
         state = {**HOME, "capabilities": ["medic"], "max_speed_kmh": 30, **fields}
         self.send(f"phones/{phone}/state", state, retained)
 
+    def jump(self, phone, **fields):
+        """Be somewhere that it could not have reached, which takes two fixes to be believed."""
+        self.state(phone, **fields)
+        self.state(phone, **fields)
+
+    def report(self, phone, until, every_s=30, **fields):
+        """Say the same every so often."""
+        while (next_s := self.now - START + every_s) <= until:
+            self.wait_until(next_s)
+            self.state(phone, **fields)
+        self.wait_until(until)
+
     def presence(self, phone, online, connection="c1", retained=False, **fields):
         message = {"online": online, "connection": connection, **fields}
         self.send(f"phones/{phone}/presence", message, retained)
@@ -91,6 +103,16 @@ class Desk:
     def standing(self, name="t"):
         status = self.status(name)
         return status["state"], status.get("phone"), status["reason"]
+
+    def alert(self, name="t"):
+        return self.status(name)["alert"]
+
+    def entry(self, phone, name="t"):
+        entries = self.latest[f"phones/{phone}/assignments"]["assignments"]
+        return next(entry for entry in entries if entry["task"] == name)
+
+    def kinds(self, name="t"):
+        return [event.kind for event in self.ledger.events if event.task == name]
 
     def plan(self, phone):
         return [

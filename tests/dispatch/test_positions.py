@@ -5,7 +5,6 @@ import random
 
 import pytest
 
-from meek.coordinator.dispatch.promises import Breach, Promises
 from tests.dispatch.desk import START, Desk, at, elapsed
 
 SEEDS = int(os.environ.get("PROMISE_SEEDS", "40"))
@@ -32,18 +31,9 @@ def test_after_a_late_done_a_phone_is_planned_from_where_it_has_been_since(lone)
 def test_a_phone_seen_elsewhere_after_an_unreported_booking_is_given_time_to_return(lone):
     lone.submit("a", duration_s=0)
     lone.wait_until(100)
-    lone.state("p", lat=47.66)
+    lone.jump("p", lat=47.66)
     assert elapsed(lone.submit("c")["start"]) == pytest.approx(100 + 667.2, abs=0.1)
     assert lone.standing("c") == ("assigned", "p", None)
-
-
-def test_moving_a_task_ends_even_if_every_new_booking_is_found_wanting(desk, monkeypatch):
-    def never(self, phone, now):
-        return [Breach(record, "unreachable", "is late") for record in self._board.booked(phone)]
-
-    monkeypatch.setattr(Promises, "_out_of_reach", never)
-    desk.submit()
-    assert desk.status()["state"] == "failed"
 
 
 def test_completing_a_task_moves_its_phone_only_if_it_had_set_out(lone):
@@ -80,7 +70,7 @@ def strike(desk, rng, step):
     phone, roll, now = f"p{rng.randrange(2)}", rng.random(), desk.now - START
     place = {"lat": 47.61 + rng.choice([0, 0, 0.001, 0.02, 0.05])}
     dated = rng.choice([{}, {"at": at(now - rng.choice([0, 30, 900, -900]))}])
-    record = rng.choice([*desk.dispatcher.board.tasks.values()] or [None])
+    record = rng.choice([*desk.ledger.snapshot().open_tasks] or [None])
     if roll < 0.3:
         desk.state(phone, **place, **dated, max_speed_kmh=rng.choice([30, 30, 30, 10, 90]))
     elif roll < 0.65 or not record:
@@ -89,21 +79,18 @@ def strike(desk, rng, step):
     elif roll < 0.75:
         desk.ask(rng.choice(["cancel", "move", "complete"]), {"id": record.id}, "chief")
     else:
-        desk.progress(record.phone, rng.choice(["started", "done", "declined"]), record.id, **dated)
+        step = rng.choice(["started", "done", "declined"])
+        desk.progress(record.bookings[0].phone, step, record.id, **dated)
 
 
 @pytest.mark.parametrize("turnout_s", [0, 60])
-def test_no_booking_is_out_of_reach_the_moment_it_is_made(turnout_s, monkeypatch):
-    def release(self, breach, now, release=Promises.release):
-        fresh = breach.record.booked_at == now and breach.reason != "declined"
-        assert not fresh, f"seed {seed}, step {step}: {breach.record.id} {breach.detail}"
-        release(self, breach, now)
-
-    monkeypatch.setattr(Promises, "release", release)
+def test_no_booking_is_in_doubt_the_moment_it_is_made(turnout_s):
     for seed in range(SEEDS):
         desk, rng = Desk(turnout_s=turnout_s), random.Random(seed)
-
         for step in range(60):
             desk.wait_until(desk.now - START + rng.choice([0.1, 5, 70, 200]))
             desk.now += 0.01
             strike(desk, rng, step)
+            status = desk.latest.get(f"tasks/status/desk/t{step}")
+            assert not status or (status["revision"], status["alert"]) == (1, None), (seed, step)
+            assert not status or status.get("expected_start") == status.get("start"), (seed, step)

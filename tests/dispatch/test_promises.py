@@ -11,7 +11,6 @@ FAULTS = {
     "retires": (lambda d: d.send("phones/near/state", b""), 0, "unavailable"),
     "ends its shift": (lambda d: d.state("near", available_until=at(659)), 0, "unavailable"),
     "loses a capability": (lambda d: d.state("near", capabilities=[]), 0, "unavailable"),
-    "is too far": (lambda d: d.state("near", lat=49.0), 0, "unreachable"),
     "is not seen to start": (lambda d: None, 60 + 300, "unreachable"),
     "overruns": (lambda d: d.progress("near", "started"), 660 + 900, "overrun"),
 }
@@ -23,6 +22,8 @@ def test_a_task_moves_or_fails_as_soon_as_its_phone_is_known_to_fail(desk, fault
     strike, after_s, reason = FAULTS[fault]
     if not has_spare:
         desk.send("phones/far/state", b"")
+        if reason in ("offline", "unconfirmed"):
+            after_s = 60 + 300  # with nobody else to send, it may yet turn up
     desk.submit(requires=["medic"])
     strike(desk)
     if after_s:
@@ -80,12 +81,13 @@ def test_a_late_start_pushes_new_work_back(desk):
     assert elapsed(desk.quote()["start"]) == 860
 
 
-def test_a_late_phone_keeps_the_task_in_a_later_slot_if_nobody_else_can_take_it(desk):
+def test_a_late_phone_keeps_the_task_if_nobody_else_can_take_it(desk):
     desk.send("phones/far/state", b"")
     desk.submit()
-    desk.state("near", lat=47.71)
-    assert desk.standing() == ("assigned", "near", "unreachable")
-    assert elapsed(desk.status()["start"]) == pytest.approx(60 + 1334.3, abs=0.1)
+    desk.jump("near", lat=47.71)
+    assert (desk.standing(), desk.alert()) == (("assigned", "near", None), "late")
+    assert elapsed(desk.status()["start"]) == 60
+    assert elapsed(desk.status()["expected_start"]) == pytest.approx(1334.3, abs=0.1)
 
 
 def test_a_phone_that_missed_a_limit_gets_no_work_until_it_is_heard(desk):
@@ -115,7 +117,7 @@ def test_leave_by_follows_the_plan_and_the_phone_while_the_promise_stays(desk):
     desk.send("phones/far/state", b"")
     desk.submit(not_before=at(5000))
     assert elapsed(entry()["leave_by"]) == 5000
-    desk.state("near", lat=47.62)
+    desk.jump("near", lat=47.62)
     assert elapsed(entry()["leave_by"]) == pytest.approx(5000 - 133.4, abs=0.1)
     desk.submit("ahead", lat=47.63)
     assert elapsed(entry()["leave_by"]) == pytest.approx(5000 - 266.9, abs=0.1)

@@ -2,7 +2,9 @@ import json
 
 import pytest
 
+from meek.coordinator.dispatch.inputs import Input
 from meek.coordinator.scheduling.verdicts import Rejection
+from meek.protocol.topics import Route
 from tests.dispatch.desk import Desk, at, elapsed
 
 
@@ -196,5 +198,5 @@ def test_greedy_stands_in_for_a_policy_that_raises():
 def test_finished_tasks_leave_memory(desk):
     desk.submit()
     desk.progress("near", "done")
-    board = desk.dispatcher.board
-    assert not board.tasks and not board.finished and not board.schedule.plans["near"].bookings
+    get = Input.parse(Route("get", "desk"), b'{"id": "t"}', desk.now, False)
+    assert desk.dispatcher.lacks([get]) == {"t"}

@@ -27,10 +27,10 @@ def test_the_best_two_moves_are_those_of_an_exhaustive_search(seed):
         fleet = [replace(phone, place=fleet[i // 3].place) for i, phone in enumerate(fleet)]
     scheduler = Scheduler(Schedule(fleet), greedy)
     for task in tasks:
-        if (decision := scheduler.decide(task, task.arrival)).slot:
-            scheduler.book(task, decision.slot)
+        scheduler.schedule.adopt(scheduler.decide(task, task.arrival).plans)
+    choice = scheduler.consider(task, task.arrival).choice
     times = {"lead_s": rng.choice([0, 1500]), "window_s": rng.choice([900, 6000]), "epsilon": 0.3}
-    coming, now = forecast(MeekSettings(area, **times), decision.choice), decision.choice.now
+    coming, now = forecast(MeekSettings(area, **times), choice), choice.now
 
     gaps, zero = scheduler.schedule.gaps, np.zeros(1)
     in_time = scheduler.schedule.takes_work & serves(gaps, zero, zero, now, coming)

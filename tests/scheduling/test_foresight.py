@@ -53,12 +53,16 @@ def calls_before(km, needs="aid", until=START, every_s=1800, count=100, **terms)
     return [call(km, needs, until - every_s * (count - i), **terms) for i in range(count)]
 
 
-def decide(phones, task, history=(), now=START, turnout_s=0, policy=foresight):
-    return Scheduler(Schedule(phones), policy, turnout_s, 0, History(history)).decide(task, now)
+def consider(phones, task, history=(), now=START, turnout_s=0, policy=foresight):
+    return Scheduler(Schedule(phones), policy, turnout_s, 0, History(history)).consider(task, now)
+
+
+def decide(*arguments, **named):
+    return consider(*arguments, **named).decide()
 
 
 def interval_s(history):
-    choice = decide([phone("a", 0), phone("b", 1)], call(0), history).choice
+    choice = consider([phone("a", 0), phone("b", 1)], call(0), history).choice
     return learn_demand(choice, neighbourhood_of(choice)).interval_s
 
 
@@ -74,8 +78,7 @@ def under_way(seed, phones, booked, turnout_s=60):
         tasks.append(replace(task, not_before=opens, finish_by=finish_by))
     scheduler = Scheduler(Schedule(fleet), foresight, turnout_s, seed)
     for task in tasks[:booked]:
-        if slot := scheduler.decide(task, task.arrival, policy=greedy).slot:
-            scheduler.book(task, slot)
+        scheduler.schedule.adopt(scheduler.consider(task, task.arrival).decide(greedy).plans)
         scheduler.history.add(task)
     return scheduler, tasks[booked : booked + 12]
 
@@ -116,19 +119,19 @@ def test_it_leaves_room_for_planned_work_a_day_ahead():
     terms = {"lead_s": 86_400, "reach_s": 600}
     phones = [phone("medic", 0, "aid medic"), phone("plain", 10)]
     history = calls_before(0, "medic", every_s=1500, **terms)
-    decision = decide(phones, call(0, **terms), history)
-    assert decision.slot.phone == "plain"
+    case = consider(phones, call(0, **terms), history)
+    assert case.decide().slot.phone == "plain"
 
     # Only the futures can have seen it: the rule of thumb would spare the other its 10 km.
-    near = neighbourhood_of(decision.choice)
-    worth = appraise(learn_demand(decision.choice, near), near)
-    assert near.slots[slot_costs_s(decision.choice, near, worth).argmin()].phone == "medic"
+    near = neighbourhood_of(case.choice)
+    worth = appraise(learn_demand(case.choice, near), near)
+    assert near.slots[slot_costs_s(case.choice, near, worth).argmin()].phone == "medic"
 
 
 def test_a_call_that_can_wait_adds_less_to_a_phones_worth():
     phones = [phone("sailor", 1, "aid boat"), phone("diver", -1, "aid dive")]
     history = calls_before(0, "boat", count=50) + calls_before(0, "dive", count=50, reach_s=14_400)
-    choice = decide(phones, call(0), history).choice
+    choice = consider(phones, call(0), history).choice
     near = neighbourhood_of(choice)
     worth = appraise(learn_demand(choice, near), near)
     sailor, diver = (near.profiles.index(p.capabilities) for p in phones)
@@ -195,8 +198,8 @@ def test_the_names_of_skills_mean_nothing():
 
 def test_a_large_fleet_is_cut_to_a_neighbourhood_that_holds_the_plain_phone_too():
     medics = [phone(f"m{i:03}", i / 1000, "aid medic") for i in range(900)]
-    decision = decide([*medics, phone("plain", 1)], call(0), calls_before(0, "medic", every_s=2))
-    near = neighbourhood_of(decision.choice)
+    case = consider([*medics, phone("plain", 1)], call(0), calls_before(0, "medic", every_s=2))
+    near = neighbourhood_of(case.choice)
     assert len(near.last) == MAX_PHONES
     assert {"m000", "plain"} <= {slot.phone for slot in near.slots}
 
@@ -209,12 +212,12 @@ def test_a_moved_task_counts_from_now_and_not_from_its_arrival():
 
 
 def test_one_phone_with_hundreds_of_slots_gets_one_of_them():
-    plan = Plan(phone("a", 0), [Booking(call(0), START + 7200 * i) for i in range(1, 400)])
+    plan = Plan(phone("a", 0), tuple(Booking(call(0), START + 7200 * i) for i in range(1, 400)))
     scheduler = Scheduler(Schedule(), foresight)
     scheduler.schedule.put(plan)
-    decision = scheduler.decide(call(1, reach_s=YEAR_S), START)
-    assert len(decision.choice.slots) == 400
-    assert decision.slot.position == 0
+    case = scheduler.consider(call(1, reach_s=YEAR_S), START)
+    assert len(case.choice.slots) == 400
+    assert case.decide().slot.position == 0
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -241,14 +244,13 @@ def test_extreme_fleets_and_tasks_always_get_a_finite_outlook(seed):
         opens, duration_s = now + any_of(-YEAR_S, 0, 0, YEAR_S), any_of(0, 1, 1800, 30 * 86_400)
         finish_by = max(now, opens) + duration_s + any_of(-5, 0, 900, 10 * YEAR_S, 10 * YEAR_S)
         task = Task(f"t{i}", now, place(), skills(), duration_s, opens, finish_by)
-        decision = scheduler.decide(task, now)
-        assert (decision.slot is None) == (len(decision.choice.slots) == 0)
+        case = scheduler.consider(task, now)
+        decision = case.decide()
+        assert (decision.slot is None) == (len(case.choice.slots) == 0)
         if decision.slot:
             assert "nan" not in decision.slot.why
-            scheduler.book(task, decision.slot)
-            plan = scheduler.schedule.plans[decision.slot.phone]
-            plan.working_until = any_of(None, now + 600)
-            scheduler.schedule.put(plan)
+            plan = decision.plans[decision.slot.phone]
+            scheduler.schedule.put(replace(plan, busy_until=any_of(-np.inf, now + 600)))
         scheduler.history.add(task)
 
 
@@ -294,7 +296,7 @@ def plain_refusals(choice, near, worth, futures, slot, future):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_arrays_refuse_the_same_calls_as_a_plain_loop(seed):
     scheduler, tasks = under_way(seed, 5, 20)
-    choices = (scheduler.decide(task, task.arrival).choice for task in tasks)
+    choices = (scheduler.consider(task, task.arrival).choice for task in tasks)
     choice = max(choices, key=lambda c: (len(c.slots) > 2, c.task.not_before - c.now))
     near = neighbourhood_of(choice)
     demand = learn_demand(choice, near)

@@ -49,16 +49,17 @@ def town(rng, area, phones):
 
 
 def assert_as_literal(scheduler, task, future, tau, nobody_km):
-    slot = scheduler.decide(task, task.arrival).slot
+    decision = scheduler.decide(task, task.arrival)
+    slot = decision.slot
     fleet, job = literal.responders(scheduler.schedule), literal.job_of(task)
     ready_at = task.arrival + scheduler.turnout_s
     if slot is None:
         assert not literal.options(fleet, job, ready_at)
-        return None
+        return decision
     pick, _ = literal.meek(fleet, job, future, tau, ready_at, nobody_km)
     assert (slot.phone, slot.position) == (pick.phone, pick.position)
     assert slot.start == pytest.approx(pick.start, abs=1e-5)
-    return slot
+    return decision
 
 
 @pytest.mark.parametrize("seed", range(48))
@@ -83,8 +84,7 @@ def test_the_fast_meek_decides_as_the_papers_three_steps(seed):
     for task in tasks:
         opens = task.arrival + lead
         future = literal.Job(lat, lon, None, epsilon * window, opens, opens + window)
-        if slot := assert_as_literal(scheduler, task, future, tau, diagonal):
-            scheduler.book(task, slot)
+        scheduler.schedule.adopt(assert_as_literal(scheduler, task, future, tau, diagonal).plans)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -94,15 +94,14 @@ def test_pruning_changes_nothing_in_a_crowded_town_with_unset_settings(seed):
     for number, task in enumerate(tasks):
         decision = scheduler.decide(task, task.arrival)
         if decision.slot and number >= len(tasks) - 2:
-            next_task = forecast(MeekSettings(), decision.choice)
+            next_task = forecast(MeekSettings(), scheduler.consider(task, task.arrival).choice)
             lattice = next_task.lattice
             lat, lon = degrees(lattice.points[:, lattice.counted])
             future = literal.Job(
                 lat, lon, None, next_task.duration_s, next_task.not_before, next_task.finish_by
             )
             assert_as_literal(scheduler, task, future, next_task.tau, lattice.diagonal_km)
-        if decision.slot:
-            scheduler.book(task, decision.slot)
+        scheduler.schedule.adopt(decision.plans)
         scheduler.history.add(task)
 
 
@@ -137,7 +136,7 @@ def test_an_unset_tau_follows_the_tasks_but_stays_affordable():
     def tau(extra):
         kits = (frozenset({*skills[:3], *rng.sample(skills, extra)}) for _ in range(30))
         schedule = Schedule(Phone(f"p{i}", here, kit, 30) for i, kit in enumerate(kits))
-        return forecast(MeekSettings(), Scheduler(schedule, greedy).decide(task, 0).choice).tau
+        return forecast(MeekSettings(), Scheduler(schedule, greedy).consider(task, 0).choice).tau
 
     assert (tau(0), tau(20)) == (3, 1)
 
@@ -149,8 +148,9 @@ def test_decisions_do_not_depend_on_the_order_in_which_phones_enrolled():
     def picks(phones):
         scheduler = Scheduler(Schedule(phones), Meek())
         for task in tasks:
-            if slot := scheduler.decide(task, task.arrival).slot:
-                scheduler.book(task, slot)
+            decision = scheduler.decide(task, task.arrival)
+            scheduler.schedule.adopt(decision.plans)
+            if slot := decision.slot:
                 yield slot.phone, slot.start
 
     assert list(picks(fleet)) == list(picks(fleet[::-1]))

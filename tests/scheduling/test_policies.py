@@ -41,7 +41,7 @@ def test_each_policy_picks_in_its_stated_order(policy, fleet, pick):
 def test_random_is_even_over_phones_however_many_slots_each_has():
     scheduler = Scheduler(Schedule([phone("a")]), load_policy("random"))
     for opens in (1000, 3000, 5000):
-        scheduler.book(later := replace(TASK, not_before=opens), scheduler.decide(later, 0).slot)
+        scheduler.schedule.adopt(scheduler.decide(replace(TASK, not_before=opens), 0).plans)
     scheduler.schedule.put(Schedule([phone("b")]).plans["b"])
 
     def picks():

@@ -64,11 +64,11 @@ def test_bookings_are_feasible_and_only_tasks_without_a_slot_are_rejected(policy
             allowed = literal.options(fleet, job, ready_at, slack_s=1e-5)
             (same,) = (o for o in allowed if (o.phone, o.position) == (slot.phone, slot.position))
             assert slot.start >= same.start - 1e-5
-            scheduler.book(task, slot)
+            scheduler.schedule.adopt(decision.plans)
             booked[task.id] = (slot.phone, slot.start)
         else:
             assert not literal.options(fleet, job, ready_at, slack_s=0)
-            assert decision.verdicts().rejection().detail
+            assert scheduler.consider(task, task.arrival).rejection()[0].detail
         scheduler.history.add(task)
 
     final = {}
@@ -95,7 +95,7 @@ def one_phone(turnout_s=0.0, until=math.inf):
 
 
 def book(scheduler, new):
-    scheduler.book(new, scheduler.decide(new, NOW).slot)
+    scheduler.schedule.adopt(scheduler.decide(new, NOW).plans)
 
 
 @pytest.mark.parametrize(("extra_s", "fits"), [(0, True), (0.001, False)])
@@ -119,7 +119,7 @@ def test_nothing_goes_ahead_of_a_booking_that_the_phone_leaves_for_within_the_tu
 
 def test_no_booking_ends_after_the_shift():
     assert one_phone(until=NOW + 600).decide(task(), NOW).slot
-    rejection = one_phone(until=NOW + 599).decide(task(), NOW).verdicts().rejection()
+    rejection = one_phone(until=NOW + 599).consider(task(), NOW).rejection()[0]
     assert (rejection.reason, rejection.earliest_start) == ("all_busy", None)
     assert "1 off shift" in rejection.detail
 
@@ -136,19 +136,16 @@ def test_no_booking_ends_after_the_shift():
 def test_a_rejection_gives_its_reason_and_the_earliest_start(new, reason, earliest_s):
     scheduler = one_phone()
     book(scheduler, task(closes=600))
-    rejection = scheduler.decide(new, NOW).verdicts().rejection()
+    rejection = scheduler.consider(new, NOW).rejection()[0]
     assert rejection.reason == reason
     assert rejection.earliest_start == (earliest_s and pytest.approx(NOW + earliest_s, abs=1e-5))
 
 
 def test_an_empty_fleet_is_its_own_reason():
-    assert (
-        Scheduler(Schedule(), greedy).decide(task(), NOW).verdicts().rejection().reason
-        == "no_phones"
-    )
+    assert Scheduler(Schedule(), greedy).consider(task(), NOW).rejection()[0].reason == "no_phones"
 
 
 @pytest.mark.parametrize(("place", "hinted"), [(Place(13.4, 52.5), True), (Place(13.4, 80), False)])
 def test_a_far_task_that_would_be_near_with_lat_and_lon_swapped_says_so(place, hinted):
     scheduler = Scheduler(Schedule([Phone("p", Place(52.52, 13.41), frozenset(), 30)]), greedy)
-    assert ("swapped" in scheduler.decide(task(place), NOW).verdicts().rejection().detail) == hinted
+    assert ("swapped" in scheduler.consider(task(place), NOW).rejection()[0].detail) == hinted

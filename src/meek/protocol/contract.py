@@ -22,6 +22,7 @@ _MODELS: dict[str, type[messages.Message]] = {
     "close": messages.CloseRequest,
     "open": messages.OpenRequest,
     "closures": messages.Closures,
+    "alerts": messages.AlertService,
     "reply": messages.Reply,
     "status": messages.Status,
     "state": messages.PhoneState,
@@ -35,6 +36,7 @@ _PARAMETERS = {
     "client": "The sender's name.",
     "task": "The task's id.",
     "phone": "The phone's id.",
+    "service": "The name of a service that alerts responders.",
 }
 _ABOUT = f"""\
 Meek's coordinator books emergency responders' phones for tasks. Operations are named from its \
@@ -129,6 +131,14 @@ def _channels() -> list[_Channel]:
             "closures",
             "send",
             "The closures in force, where the coordinator has a map. Everyone may read it.",
+            retain=True,
+        ),
+        _Channel(
+            "alerts",
+            topics.alerts("{service}"),
+            "alerts",
+            "send",
+            "From `meek responders`, and its will: the alerts that are not getting through.",
             retain=True,
         ),
         _Channel(

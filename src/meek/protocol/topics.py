@@ -44,7 +44,7 @@ class Route(NamedTuple):
     """What a topic says about its message."""
 
     kind: str
-    """A request's op, or reply, status, state, presence, progress, assignments, closures,
+    """A request's op, or reply, status, state, presence, progress, assignments, closures, alerts,
     coordinator, ping or heartbeat. Empty for a topic that is none of ours."""
     name: str = ""
     """The client or the phone."""
@@ -80,6 +80,9 @@ class Topics:
     def closures(self) -> str:
         return f"{self.prefix}roads/closures"
 
+    def alerts(self, service: str) -> str:
+        return f"{self.prefix}alerts/{service}"
+
     def request(self, op: str, client: str) -> str:
         return f"{self.prefix}{_SUBJECTS[op]}/{op}/{client}"
 
@@ -111,6 +114,8 @@ class Topics:
                 return Route("reply", client)
             case [subject, op, client] if _SUBJECTS.get(op) == subject:
                 return Route(op, client)
+            case ["alerts", service]:
+                return Route("alerts", service)
             case ["roads", "closures"]:
                 return Route("closures")
             case ["coordinator"]:

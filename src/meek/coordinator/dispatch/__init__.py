@@ -1,6 +1,13 @@
-"""The dispatcher: events and the time go in; records to commit and messages to send come out.
+"""The dispatcher: messages and the time go in; records to commit and messages to send come out.
 
-It does no I/O and reads no clock. `requests` answers clients, `reports` hears phones, and
-`promises` decides when a booking can no longer be kept and where its task goes next. All three
-change the one `Board`, which notes what the ledger and the broker must be told.
+It does no I/O and reads no clock. `Dispatcher` is all that the rest of Meek sees.
+
+    region                          the open tasks and the phones, and what must be told of them
+    requests, submissions,          answering clients
+      amendments, supervision
+    reports, progress               hearing phones
+    belief                          what do we believe of this phone?
+    outlook                         what does that mean for each of its bookings?
+    promises                        what do we do about it?
+    placing                         the one way in which a booking is made, moved or ended
 """

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from meek.coordinator.dispatch.records import Event, PhoneRecord, TaskRecord
+from meek.coordinator.dispatch.records import Event, PhoneRecord, RoadsRecord, TaskRecord
 from meek.protocol.topics import Publication
 
 
@@ -14,6 +14,8 @@ class Changes:
     phones: dict[str, PhoneRecord | None] = field(default_factory=dict)
     """None for a phone to forget."""
     events: list[Event] = field(default_factory=list)
+    roads: RoadsRecord | None = None
+    """Only where it has changed."""
     plan_revision: int = 0
     retained: list[Publication] = field(default_factory=list)
     replies: list[Publication] = field(default_factory=list)
@@ -26,4 +28,4 @@ class Changes:
 
     @property
     def needs_commit(self) -> bool:
-        return bool(self.tasks or self.phones or self.events)
+        return bool(self.tasks or self.phones or self.events or self.roads)

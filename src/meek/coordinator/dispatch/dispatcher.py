@@ -1,14 +1,17 @@
-"""The dispatcher as the service sees it."""
+"""The dispatcher as the service and the simulator see it."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
 from meek.coordinator.dispatch import views
-from meek.coordinator.dispatch.board import Board
 from meek.coordinator.dispatch.changes import Changes
 from meek.coordinator.dispatch.inputs import Input
 from meek.coordinator.dispatch.promises import Promises
-from meek.coordinator.dispatch.records import Snapshot, TaskRecord
+from meek.coordinator.dispatch.records import Belief, Fix, Snapshot, TaskRecord, Terms
+from meek.coordinator.dispatch.region import Region
 from meek.coordinator.dispatch.reports import Reports
 from meek.coordinator.dispatch.requests import Requests
 from meek.coordinator.scheduling.choice import Policy
@@ -19,6 +22,16 @@ from meek.coordinator.scheduling.scheduler import Scheduler
 from meek.coordinator.scheduling.verdicts import Rejection
 from meek.coordinator.settings import Settings
 from meek.protocol.topics import REQUEST_OPS, Publication, Topics
+from meek.travel.model import Travel
+from meek.travel.straight import STRAIGHT_LINE
+
+
+class Census(NamedTuple):
+    phones: int
+    phones_online: int
+    open_tasks: int
+    alerts: dict[str, int]
+    """How many open tasks have each."""
 
 
 class Dispatcher:
@@ -33,36 +46,40 @@ class Dispatcher:
         *,
         seed: int = 0,
         prime: Iterable[Task] = (),
+        travel: Travel = STRAIGHT_LINE,
     ) -> None:
+        schedule = Schedule((), travel, settings.travel_margin_s)
         history = History([*prime, *snapshot.history])
-        scheduler = Scheduler(Schedule(), policy, settings.turnout_s, seed, history)
-        self.board = Board(snapshot, scheduler, settings, topics)
-        self._promises = Promises(self.board)
-        self._requests = Requests(self.board, self._promises)
-        self._reports = Reports(self.board, self._promises)
+        scheduler = Scheduler(
+            schedule, policy, settings.turnout_s, seed, history, settings.max_delay_s
+        )
+        self._region = self.board = Region(snapshot, scheduler, settings, topics)
+        self._promises = Promises(self._region)
+        self._requests = Requests(self._region, self._promises)
+        self._reports = Reports(self._region)
 
     @property
     def next_due(self) -> float:
-        """When `tick` may next have something to do."""
+        """When `tick` may next have something to do. That is at once if it left work undone."""
         return self._promises.next_due
 
     def lacks(self, inputs: Iterable[Input]) -> set[str]:
         """Ids to look for among the finished tasks of the ledger."""
-        return {i for event in inputs if (i := event.task_id) and not self.board.find(i)}
+        return {i for message in inputs if (i := message.task_id) and not self._region.find(i)}
 
     def recall(self, finished: Iterable[TaskRecord]) -> None:
-        self.board.finished.update((record.id, record) for record in finished)
+        self._region.finished.update((record.id, record) for record in finished)
 
-    def handle(self, event: Input, now: float, refusal: Rejection | None = None) -> None:
-        if event.kind in REQUEST_OPS:
-            self._requests.answer(event, now, refusal)
+    def handle(self, message: Input, now: float, refusal: Rejection | None = None) -> None:
+        if message.kind in REQUEST_OPS:
+            self._requests.answer(message, now, refusal)
         else:
-            self._reports.hear(event, now)
-        self._promises.settle(now)
+            self._reports.hear(message, now)
+            self._promises.keep(now)
 
     def tick(self, now: float) -> None:
-        self._promises.review_due(now)
-        self._promises.settle(now)
+        self._promises.take_due(now)
+        self._promises.keep(now)
 
     def pause(self) -> None:
         """Phones cannot be heard, so no time limit runs out. A new dispatcher starts so."""
@@ -71,33 +88,61 @@ class Dispatcher:
     def resume(self, now: float) -> None:
         """Phones can be heard again, and all that they sent meanwhile has been handled."""
         self._promises.hearing_since = now
-        for phone in list(self.board.phones.values()):
-            self._promises.review(phone, now)
-        self._promises.settle(now)
+        self._promises.take_stock(now)
+        self.tick(now)
+
+    def set_aside(self, phone_id: str, now: float) -> None:
+        """After a `PhoneFault`: treat the phone as retired, and forget all that it has said."""
+        if phone := self._region.phones.get(phone_id):
+            phone.enrolled, phone.left_at, phone.duty, phone.post = False, now, None, None
+            phone.terms, phone.belief, phone.unbooked_work = Terms(), Belief(), None
+            self._region.stand(phone, Fix(at=now), now)
+            self._region.revise(phone)
 
     def shift_clock(self, by_s: float, now: float) -> None:
         """The clock was set while no task was open. Positions keep their age."""
-        for phone in self.board.phones.values():
-            phone.heard_at, phone.fix.at = phone.heard_at + by_s, min(phone.fix.at + by_s, now)
-            phone.dated_at = phone.connected_at = None
-            self.board.save(phone)
+        for phone in self._region.phones.values():
+            belief = phone.belief
+            belief.located_at, belief.spoke_at = belief.located_at + by_s, belief.spoke_at + by_s
+            belief.fix = belief.fix and replace(belief.fix, at=min(belief.fix.at + by_s, now))
+            phone.origin = replace(phone.origin, at=min(phone.origin.at + by_s, now))
+            belief.dated_at, belief.clock.behind_s, belief.clock.odd = None, 0.0, None
+            phone.left_at, phone.duty_sent_at = phone.left_at + by_s, 0.0
+            self._region.save(phone)
         self.resume(now)
 
     def save_positions(self) -> None:
         """Have the next commit take the positions that were not worth one of their own."""
-        for name in self.board.moved_phones & self.board.phones.keys():
-            self.board.save(self.board.phones[name])
-        self.board.moved_phones.clear()
+        region = self._region
+        for name in region.unsaved & region.phones.keys():
+            region.save(region.phones[name])
+        region.unsaved.clear()
 
     def drain(self) -> Changes:
-        return self.board.drain()
+        return self._region.drain()
 
     def retained(self) -> Iterator[Publication]:
         """Every plan and every open task's status, each as it stands when it is taken."""
-        board = self.board
-        for name in sorted(board.phones, key=lambda name: not board.phones[name].plan):
-            if (phone := board.phones.get(name)) and phone.revision:
-                yield board.assignments(phone)
-        for task_id in list(board.tasks):
-            if record := board.tasks.get(task_id):
-                yield views.status(record, board.topics, board.epoch)
+        region, plans = self._region, self._region.schedule.plans
+        for name in sorted(region.phones, key=lambda n: not (n in plans and plans[n].bookings)):
+            if (phone := region.phones.get(name)) and phone.revision:
+                yield region.assignments(phone)
+        for task_id in list(region.tasks):
+            if record := region.tasks.get(task_id):
+                yield self.status_of(record)
+
+    def status_of(self, record: TaskRecord) -> Publication:
+        return views.status(record, self._region.topics, self._region.epoch)
+
+    def enrolled(self) -> set[str]:
+        return {phone.id for phone in list(self._region.phones.values()) if phone.enrolled}
+
+    @property
+    def open_tasks(self) -> int:
+        return len(self._region.tasks)
+
+    def census(self) -> Census:
+        phones = [phone for phone in list(self._region.phones.values()) if phone.enrolled]
+        online = sum(phone.belief.offline_since is None for phone in phones)
+        alerts = Counter(filter(None, map(views.alert_of, list(self._region.tasks.values()))))
+        return Census(len(phones), online, self.open_tasks, dict(alerts))

@@ -4,6 +4,7 @@ import zlib
 from dataclasses import dataclass
 
 from meek.protocol.decode import BadMessage, decode
+from meek.protocol.fields import PRIORITIES
 from meek.protocol.messages import (
     AmendRequest,
     CloseRequest,
@@ -49,19 +50,29 @@ class Input:
     received_at: float
     retained: bool = False
     digest: int = 0
+    remarks: tuple[str, ...] = ()
+    """On fields that were passed over, and look like mistakes."""
 
     @classmethod
     def parse(cls, route: Route, payload: bytes, received_at: float, retained: bool) -> "Input":
         message: Message | BadMessage | None = None
+        remarks: list[str] = []
         try:
             if payload or route.kind not in ("state", "presence"):
-                message = decode(MODELS[route.kind], payload)
+                message = decode(MODELS[route.kind], payload, remarks)
             if not is_name(route.name):
                 fault = f"the name {route.name[:80]!r} in the topic must be {NAME_RULE}"
                 raise BadMessage(fault, message and vars(message))
         except BadMessage as error:
             message = error
-        return cls(route.kind, route.name, message, received_at, retained, zlib.crc32(payload))
+        digest = zlib.crc32(payload)
+        return cls(route.kind, route.name, message, received_at, retained, digest, tuple(remarks))
+
+    @property
+    def urgency(self) -> int:
+        """In a backlog, a higher one goes first."""
+        priority = getattr(self.message, "priority", None) if self.kind != "list" else None
+        return PRIORITIES.index(priority or "routine")
 
     @property
     def task_id(self) -> str | None:

@@ -1,191 +1,254 @@
-"""Keeping the promise: finding bookings that can no longer be kept, and moving their tasks.
-
-One function, `review`, holds a phone's plan against all that is known of the phone. It runs after
-anything has touched that phone, and again when the next of its time limits falls due.
-"""
+"""Keeping the promise: looking at each phone that something has touched, or whose time is up."""
 
 import heapq
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import replace
 
 from meek.coordinator.dispatch import placing
-from meek.coordinator.dispatch.board import Board
-from meek.coordinator.dispatch.records import PhoneRecord, TaskRecord
-from meek.coordinator.scheduling.model import TIME_TOLERANCE_S
+from meek.coordinator.dispatch.faults import blaming
+from meek.coordinator.dispatch.outlook import Outlook, Prospect
+from meek.coordinator.dispatch.records import PhoneRecord
+from meek.coordinator.dispatch.region import Region
+from meek.coordinator.dispatch.remedies import REMEDIES, Trouble, remedy
+from meek.coordinator.dispatch.shifts import as_phone
+from meek.coordinator.dispatch.timer import Timer
+from meek.coordinator.scheduling.model import Plan
+from meek.coordinator.scheduling.scheduler import Limits
 from meek.protocol import limits
-from meek.protocol.text import span
-from meek.travel.geo import Place, travel_s
+from meek.protocol.fields import PRIORITIES
+from meek.travel.geo import distance_km
 
-
-class Breach(NamedTuple):
-    record: TaskRecord
-    reason: str
-    detail: str
-    due: float = -math.inf
-    """When it becomes one."""
-    silence: bool = False
-    """The phone did not say what it should have, so it may not be there at all."""
+# One step takes at most this many decisions and looks at about this many bookings and phones, so
+# that requests are answered in between. What is left falls due at once.
+_DECISIONS, _LOOKS = 8, 2_000
+# An estimate is told again once it has moved by this much.
+_DRIFT_S = 60.0
+# A phone that wanders less than this keeps its plan. Receivers are noisier than people.
+_WANDER_KM = 0.075
+# A booking comes forward only to gain this much.
+_WORTH_HURRYING_S = 15.0
+_HURRIED_AT_ONCE = 4
+# A later time than this is as good as never, and might not fit in the calendar.
+_FORESEEABLE_S = 10 * limits.NOTICE_S
 
 
 class Promises:
-    def __init__(self, board: Board) -> None:
-        self._board, self._settings = board, board.settings
-        self._loose: list[TaskRecord] = []
+    def __init__(self, region: Region) -> None:
+        self._region, self._settings = region, region.settings
         self._due: dict[str, float] = {}
         self._queue: list[tuple[float, str]] = []
+        self._tried: dict[str, dict[str, tuple[float, Trouble]]] = {}
+        """By phone and task: when nobody better was last found, and for what trouble."""
+        self._decisions = self._looks = 0
         self.hearing_since = math.inf
-        """Silence counts against a phone only while the coordinator could have heard it."""
 
     @property
     def next_due(self) -> float:
         return self._queue[0][0] if self._queue else math.inf
 
-    def review_due(self, now: float) -> None:
-        names = []
-        while self._queue and self._queue[0][0] <= now:
+    def take_due(self, now: float) -> None:
+        while self._queue and self._queue[0][0] <= now and len(self._region.to_review) < _LOOKS:
             due, name = heapq.heappop(self._queue)
             if self._due.get(name) == due:
                 del self._due[name]
-                names.append(name)
-        for name in names:
-            if phone := self._board.phones.get(name):
-                self.review(phone, now)
+                self._region.to_review[name] = None
 
-    def review(self, phone: PhoneRecord, now: float) -> None:
-        """Release what the phone cannot keep. `settle` then finds those tasks new slots."""
-        if not phone.enrolled:
-            self._review_retired(phone, now)
+    def keep(self, now: float) -> None:
+        """Review the phones that wait for it, and tell submitters whatever has changed."""
+        region = self._region
+        self._decisions, self._looks = _DECISIONS, _LOOKS
+        while region.to_review:
+            name = next(iter(region.to_review))
+            del region.to_review[name]
+            if self._looks <= 0:
+                self._wake(name, now)
+            elif phone := region.phones.get(name):
+                self._review(phone, now)
+        region.publish_statuses(now)
+
+    def take_stock(self, now: float) -> None:
+        """Bring every plan up to date at once, since decisions rest on that. Remedies can wait."""
+        self._decisions = 0
+        for phone in list(self._region.phones.values()):
+            self._review(phone, now)
+
+    def _review(self, phone: PhoneRecord, now: float) -> None:
+        with blaming(phone.id):
+            self._look_at(phone, now)
+
+    def _look_at(self, phone: PhoneRecord, now: float) -> None:
+        region = self._region
+        timer = Timer(now, self.hearing_since, self._settings.recovery_grace_s)
+        plan = region.schedule.plans.get(phone.id)
+        self._looks -= 1 + len(plan.bookings if plan else ())
+        if not phone.enrolled and not (plan and plan.bookings):
+            region.schedule.remove(phone.id)
+            self._tried.pop(phone.id, None)
+            if timer.reached(phone.left_at + self._settings.keep_status_s):
+                region.forget(phone)
+        else:
+            self._follow(phone, timer)
+            outlook = Outlook(region, phone, timer)
+            self._put_plan(phone, outlook, timer)
+            if not (
+                self._remedy(phone, outlook, timer) or self._bring_forward(phone, outlook, now)
+            ):
+                for prospect in outlook.prospects:
+                    self._tell(phone, prospect, timer)
+        self._wake(phone.id, timer.next)
+
+    def _follow(self, phone: PhoneRecord, timer: Timer) -> None:
+        """Until it must leave, a phone is planned from wherever it was last seen."""
+        region, position = self._region, phone.position
+        if phone.duty and phone.duty.until is not None and timer.reached(phone.duty.until):
+            phone.duty = None
+            region.stand(phone, phone.origin, timer.now)
+            region.revise(phone)
+        plan = region.schedule.plans[phone.id]
+        if (position.lat, position.lon) == (phone.origin.lat, phone.origin.lon):
             return
-        while True:
-            self._board.follow(phone)
-            breaches = [*self._outright(phone), *self._out_of_reach(phone, now)]
-            breaches += self._time_limits(phone)
-            first = min(breaches, key=lambda breach: breach.due, default=None)
-            if first is None or first.due > now:
-                break
-            self.release(first, now)
-        idle_at = self._stops_taking_work_at(phone)
-        self._board.put_plan(phone, takes_work=now < idle_at)
-        upcoming = (first.due if first else math.inf, idle_at, self._next_leg_overdue_at(phone))
-        self._wake(phone, min((due for due in upcoming if due > now), default=math.inf))
+        leg = next(region.schedule.legs(plan), None)
+        if leg is None:
+            phone.origin = position
+            return
+        waits = position.at < leg.leave_by and not leg.booking.started
+        if waits and distance_km(position.place, leg.origin) >= _WANDER_KM:
+            region.stand(phone, position, timer.now)
+            region.revise(phone)
 
-    def release(self, breach: Breach, now: float) -> None:
-        record = breach.record
-        phone = self._board.take_off_plan(record, now)
-        record.reason, record.detail = breach.reason, f"{phone.id} {breach.detail}"
-        phone.suspect |= breach.silence
-        if breach.reason in ("declined", "unconfirmed"):
-            record.refused_by.append(phone.id)
-        self._loose.append(record)
-
-    def settle(self, now: float) -> None:
-        """Move each released task, most urgent first, or fail it. None waits in between."""
-        board = self._board
-        # Each phone is tried once for a task, so this ends whatever a review makes of a booking.
-        tried: dict[str, list[str]] = {}
-        while self._loose:
-            self._loose.sort(key=lambda r: (r.finish_by - r.duration_s, r.arrival, r.id))
-            record = self._loose.pop(0)
-            without = tried.setdefault(record.id, [*record.refused_by])
-            # The phone that let it down gets it again only if nobody else can take it.
-            decision = placing.decide(board, record, now, [*without, record.phone or ""])
-            if not decision.slot:
-                decision = placing.decide(board, record, now, without)
-            if decision.slot:
-                without.append(decision.slot.phone)
-                self.review(placing.book(board, record, decision, now, "coordinator"), now)
-                continue
-            verdicts = decision.verdicts()
-            record.earliest_start = verdicts.rejection().earliest_start
-            record.detail = f"{record.detail}, and no other slot is left"
-            facts = {"phone": record.phone, "reason": record.reason, "detail": record.detail}
-            board.advance(
-                record, "failed", now, "coordinator", **facts, **placing.evidence(verdicts)
+    def _put_plan(self, phone: PhoneRecord, outlook: Outlook, timer: Timer) -> None:
+        """Have new work planned by what is now expected."""
+        schedule, belief, position = self._region.schedule, phone.belief, phone.position
+        plan = schedule.plans[phone.id]
+        takes_work = (
+            phone.enrolled
+            and belief.fix is not None
+            and belief.offline_since is None
+            and not belief.suspect
+            and len(plan.bookings) < limits.PLAN_BOOKINGS
+            and not timer.reached(belief.located_at + self._settings.position_max_age_s)
+        )
+        bookings = []
+        for booking, prospect in zip(plan.bookings, outlook.prospects, strict=True):
+            end = None if prospect.end in (booking.end, math.inf) else prospect.end
+            bookings.append(
+                booking if end == booking.expected_end else replace(booking, expected_end=end)
             )
+        scheduled = plan.phone if bookings else as_phone(phone, timer.now)
+        seen = (position.place, position.at) if bookings else None
+        fresh = Plan(scheduled, tuple(bookings), takes_work, outlook.busy_until, seen)
+        if fresh != plan:
+            schedule.put(fresh)
+        if outlook.busy_until > timer.now:
+            timer.reached(timer.now + self._settings.late_tolerance_s / 4)
 
-    def _review_retired(self, phone: PhoneRecord, now: float) -> None:
-        for record in self._board.booked(phone):
-            self.release(Breach(record, "unavailable", "retired"), now)
-        self._board.schedule.remove(phone.id)
-        forget_at = phone.heard_at + self._settings.keep_status_s
-        if now >= forget_at:
-            self._board.forget(phone)
-        else:
-            self._wake(phone, forget_at)
-
-    def _outright(self, phone: PhoneRecord) -> Iterator[Breach]:
-        shift_end = math.inf if phone.available_until is None else phone.available_until
-        for record in self._board.booked(phone):
-            if lacking := [need for need in record.requires if need not in phone.capabilities]:
-                yield Breach(record, "unavailable", f"no longer has {' and '.join(lacking)}")
-            elif record.end > shift_end + 2 * TIME_TOLERANCE_S:
-                yield Breach(record, "unavailable", "ends its shift before the booking ends")
-
-    def _out_of_reach(self, phone: PhoneRecord, now: float) -> Iterator[Breach]:
-        """Walk the plan from the phone's last known place to the first booking it would miss."""
-        tolerance_s = self._settings.late_tolerance_s
-        ahead, reason, cause = self._board.booked(phone), "unreachable", ""
-        if started := [i for i, record in enumerate(ahead) if record.started_at is not None]:
-            working, *ahead = ahead[started[-1] :]
-            place, free_at = Place(working.lat, working.lon), working.expected_end
-            if now >= self._after(free_at, tolerance_s):
-                free_at = now
-            if free_at > working.end:
-                reason, cause = "overrun", f"is held up at {working.id} and "
-        else:
-            # The phone may be at a booking, or have been and gone, with its report still on the
-            # way. Time limits deal with those; a position can only show that it is elsewhere.
-            ahead = [record for record in ahead if record.end >= phone.fix.at]
-            place, free_at = phone.fix.place, min([phone.fix.at, *(r.start for r in ahead[:1])])
-        for record in ahead:
-            target = Place(record.lat, record.lon)
-            late_s = free_at + travel_s(place, target, phone.max_speed_kmh) - record.start
-            if late_s > tolerance_s + 2 * TIME_TOLERANCE_S:
-                yield Breach(record, reason, f"{cause}would be {span(late_s)} late")
-                return
-            place, free_at = target, record.end + max(0.0, late_s)
-
-    def _time_limits(self, phone: PhoneRecord) -> Iterator[Breach]:
-        limit = self._settings
-        for record in self._board.booked(phone):
-            if phone.offline_since is not None:
-                due = self._after(phone.offline_since, limit.offline_grace_s)
-                yield Breach(record, "offline", "went offline", due)
-            elif phone.confirms and record.state == "assigned":
-                due = self._after(record.booked_at, limit.confirm_timeout_s)
-                yield Breach(record, "unconfirmed", "did not confirm", due, silence=True)
-            if record.started_at is None:
-                due = self._after(record.start, limit.start_grace_s)
-                yield Breach(record, "unreachable", "was not seen to start", due, silence=True)
+    def _remedy(self, phone: PhoneRecord, outlook: Outlook, timer: Timer) -> bool:
+        """Act on troubles, the most pressing first. Return whether the plan has changed."""
+        troubled = [(p, p.trouble) for p in _with_flexible_in_the_way(outlook) if p.trouble]
+        before, changed, now = self._tried.pop(phone.id, {}), False, timer.now
+        if not troubled:
+            return False
+        tried = self._tried[phone.id] = {}
+        for prospect, trouble in sorted(troubled, key=lambda pair: _pressing(*pair)):
+            entry, certain = prospect.entry, REMEDIES[trouble.kind].ends
+            if not (certain or timer.hearing) or (changed and trouble.kind != "given_up"):
+                continue
+            if entry.record.members[entry.place_in_team].booking is not entry.booking:
+                continue  # it has just made room for another
+            last_at, last = before.get(entry.record.id, (-math.inf, trouble))
+            same = last.kind == trouble.kind and trouble.beat <= last.beat + _DRIFT_S / 2
+            if same and not timer.reached(last_at + self._pause_s(prospect, now)):
+                tried[entry.record.id] = (last_at, last)
+            elif self._decisions <= 0:
+                timer.next = now
             else:
-                due = self._after(record.expected_end, limit.overrun_grace_s)
-                yield Breach(record, "overrun", "did not finish in time", due, silence=True)
+                self._decisions -= 1
+                if remedy(self._region, entry, trouble, now):
+                    changed = True
+                else:
+                    tried[entry.record.id] = (now, trouble)
+                    timer.reached(now + self._pause_s(prospect, now))
+        return changed
 
-    def _stops_taking_work_at(self, phone: PhoneRecord) -> float:
-        full = len(phone.plan) >= limits.PLAN_BOOKINGS
-        if phone.offline_since is not None or phone.suspect or full:
-            return -math.inf
-        ends = [r.expected_end for r in self._board.booked(phone) if r.started_at is not None]
-        overdue_at = max(ends, default=math.inf) + self._settings.late_tolerance_s
-        return min(phone.heard_at + self._settings.position_max_age_s, overdue_at)
+    def _bring_forward(self, phone: PhoneRecord, outlook: Outlook, now: float) -> bool:
+        """An urgent task does not wait for a time that was set by work which is now over."""
+        region = self._region
+        if phone.id not in region.freed:
+            return False
+        region.freed.discard(phone.id)
+        entries = (p.entry for p in outlook.prospects if p.entry.booking.started_at is None)
+        urgent = [e for e in entries if e.record.priority != "routine" and not e.record.together]
+        changed = False
+        for entry in urgent[:_HURRIED_AT_ONCE]:
+            task = entry.record.member_task(entry.place_in_team)
+            latest = entry.booking.start - _WORTH_HURRYING_S
+            if entry.member.booking is not entry.booking or latest <= max(now, task.not_before):
+                continue
+            sooner = replace(task, finish_by=latest + task.duration_s)
+            own = Limits(only=[phone.id], soonest=True)
+            if proposal := placing.propose(region, sooner, now, own, leaving=[entry]):
+                detail = f"{phone.id} is free early"
+                placing.book(
+                    region, entry.record, proposal, now, "coordinator", "brought_forward", detail
+                )
+                changed = True
+        return changed
 
-    def _next_leg_overdue_at(self, phone: PhoneRecord) -> float:
-        """When a phone that is still at work would miss its next booking."""
-        plan, tolerance_s = self._board.schedule.plans[phone.id], self._settings.late_tolerance_s
-        if not 0 < plan.begun < len(plan.bookings):
-            return math.inf
-        leg = next(leg for i, leg in enumerate(plan.legs()) if i == plan.begun)
-        return max(leg.leave_by + tolerance_s + 1e-3, self._after(plan.working_until, tolerance_s))
+    def _tell(self, phone: PhoneRecord, prospect: Prospect, timer: Timer) -> None:
+        region, entry, now = self._region, prospect.entry, timer.now
+        booking, foreseeable = entry.booking, prospect.start < now + _FORESEEABLE_S
+        delay_s = prospect.start - booking.start if foreseeable else None
+        overrun_s = prospect.end - prospect.start - entry.member.duration_s if foreseeable else 0.0
+        overrun_s = round(overrun_s, 3)
+        if prospect.alert or (delay_s and booking.started_at is None):
+            timer.reached(now + self._pause_s(prospect, now))
+        if delay_s is None or booking.delay_s is None:
+            drifted = delay_s != booking.delay_s
+        else:
+            drifted = abs(delay_s - booking.delay_s) >= _DRIFT_S
+        longer = abs(overrun_s - booking.overrun_s) >= _DRIFT_S
+        if not (drifted or longer or prospect.alert != booking.alert):
+            return
+        doubt = prospect.doubt and f"{phone.id} {prospect.doubt}"
+        if prospect.alert != booking.alert:
+            facts = {**entry.facts, "alert": prospect.alert, "detail": doubt}
+            region.note(entry.record, "alert", now, "coordinator", **facts)
+        booking.alert, booking.doubt = prospect.alert, doubt
+        booking.delay_s, booking.overrun_s = delay_s, overrun_s
+        region.tell(entry.record)
+        if longer:
+            region.revise(phone)
 
-    def _after(self, since: float, limit_s: float) -> float:
-        recovered = self.hearing_since + min(limit_s, self._settings.recovery_grace_s)
-        return max(since + limit_s, recovered)
+    def _pause_s(self, prospect: Prospect, now: float) -> float:
+        """Between looks at a booking that is in doubt. One that is far ahead needs few."""
+        return max(
+            self._settings.late_tolerance_s / 4, 1.0, (prospect.entry.booking.start - now) / 100
+        )
 
-    def _wake(self, phone: PhoneRecord, due: float) -> None:
+    def _wake(self, name: str, due: float) -> None:
         # A later time needs no entry: the earlier review will work it out again.
-        if due < self._due.get(phone.id, math.inf):
-            self._due[phone.id] = due
-            heapq.heappush(self._queue, (due, phone.id))
+        if due < self._due.get(name, math.inf):
+            self._due[name] = due
+            heapq.heappush(self._queue, (due, name))
             if len(self._queue) > 4 * len(self._due) + 64:
                 self._queue = sorted((at, name) for name, at in self._due.items())
+
+
+def _with_flexible_in_the_way(outlook: Outlook) -> list[Prospect]:
+    """A flexible booking that is held up makes way, before a firm one behind it has to move."""
+    prospects = outlook.prospects
+    for index in range(1, len(prospects) - 1):
+        this, behind = prospects[index], prospects[index + 1]
+        record, booking = this.entry.record, this.entry.booking
+        waits = record.flexible and booking.started_at is None and this.start > booking.start
+        if waits and behind.alert == "late" and not this.trouble:
+            detail = f"would be late for {behind.entry.record.id}"
+            this.trouble = Trouble("in_the_way", "replanned", detail)
+    return prospects
+
+
+def _pressing(prospect: Prospect, trouble: Trouble) -> tuple[bool, int, float, float, str]:
+    record = prospect.entry.record
+    urgency = PRIORITIES.index(record.priority)
+    start_by = prospect.entry.member.start_by
+    return trouble.kind != "in_the_way", -urgency, start_by, record.arrival, record.id

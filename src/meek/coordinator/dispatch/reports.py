@@ -1,177 +1,133 @@
-"""Hearing phones, whose messages may come twice, late or out of order."""
+"""Hearing phones' states and presence."""
 
-from meek.coordinator.dispatch.board import Board
+import copy
+
+from meek.coordinator.dispatch import belief as beliefs
 from meek.coordinator.dispatch.inputs import Input
-from meek.coordinator.dispatch.promises import Breach, Promises
-from meek.coordinator.dispatch.records import NEXT_STATES, Event, Fix, PhoneRecord, TaskRecord
-from meek.coordinator.scheduling.model import Plan
+from meek.coordinator.dispatch.progress import hear_progress
+from meek.coordinator.dispatch.records import Fix, PhoneRecord, Terms
+from meek.coordinator.dispatch.region import Region
+from meek.coordinator.dispatch.shifts import terms_of
 from meek.protocol.decode import BadMessage
 from meek.protocol.messages import PhoneState, Presence, Progress
+from meek.protocol.text import span
+from meek.protocol.topics import Publication
 
-# Clocks may differ by this much. A time farther ahead of ours is wrong, and orders nothing.
-_SKEW_S = 5.0
-_REMEMBERED = 8
+_REMARKS_REMEMBERED = 10_000
 
 
 class Reports:
-    def __init__(self, board: Board, promises: Promises) -> None:
-        self._board, self._promises = board, promises
+    def __init__(self, region: Region) -> None:
+        self._region = region
+        self._remarked: dict[tuple[str, str], None] = {}
 
-    def hear(self, event: Input, now: float) -> None:
-        board, message = self._board, event.message
+    def hear(self, report: Input, now: float) -> None:
+        region, message = self._region, report.message
         if isinstance(message, BadMessage):
-            board.warn(f"bad {event.kind} ignored", phone=event.sender, detail=str(message))
+            region.warn(f"bad {report.kind} ignored", phone=report.sender, detail=str(message))
             return
-        phone = board.phones.get(event.sender)
+        for remark in report.remarks:
+            self._warn_once(f"a field of a {report.kind} is ignored", report.sender, remark)
+        if isinstance(message, Presence) and message.shared and not message.online:
+            self._share_will(message, report, now)
+        phone = region.phones.get(report.sender)
         if phone is None and isinstance(message, PhoneState | Presence):
-            if len(board.phones) >= board.settings.max_phones:
-                board.warn("phone not enrolled: max-phones is reached", phone=event.sender)
+            if len(region.phones) >= region.settings.max_phones:
+                region.warn("phone not enrolled: max-phones is reached", phone=report.sender)
                 return
-            phone = board.phones[event.sender] = PhoneRecord(event.sender, heard_at=now)
+            phone = region.phones[report.sender] = PhoneRecord(report.sender, left_at=now)
         if phone is None:
             if message is not None:
-                board.warn("progress from an unknown phone ignored", phone=event.sender)
+                region.warn("progress from an unknown phone ignored", phone=report.sender)
             return
         if isinstance(message, PhoneState):
-            self._state(phone, message, event, now)
-        elif isinstance(message, Presence):
-            self._presence(phone, message, event.retained, now)
+            self._state(phone, message, report, now)
         elif isinstance(message, Progress):
-            if not event.retained or message.booking is not None:
-                self._progress(phone, message, now)
-        elif event.kind == "presence":
-            phone.offline_since = phone.connection = None
-            board.save(phone)
+            if not report.retained or message.booking is not None:
+                hear_progress(region, phone, message, now)
+        elif report.kind == "presence":
+            assert message is None or isinstance(message, Presence)
+            self._presence(phone, message, report.retained, now)
         elif phone.enrolled:
-            phone.enrolled, phone.heard_at = False, now
-            board.save(phone)
-        self._promises.review(phone, now)
+            phone.enrolled, phone.left_at = False, now
+            region.save(phone)
+        region.to_review[phone.id] = None
 
-    def _state(self, phone: PhoneRecord, state: PhoneState, event: Input, now: float) -> None:
-        received_at = min(now, event.received_at)
-        at = state.at.timestamp() if state.at else None
-        from_the_future = at is not None and at > received_at + _SKEW_S
-        if from_the_future:
-            at = None
-        last = phone.digests[-1] if phone.digests else None
-        if at is not None and phone.dated_at is not None and at < phone.dated_at:
-            return
-        retired = phone.revision and not phone.enrolled
+    def _state(self, phone: PhoneRecord, state: PhoneState, report: Input, now: float) -> None:
+        region, belief = self._region, phone.belief
+        received_at = min(now, report.received_at)
+        dated = beliefs.date(belief, state, report, received_at, region.settings.late_tolerance_s)
+        if dated.clock_found_wrong and belief.clock.behind_s and not belief.clock.logged:
+            belief.clock.logged, behind_s = True, belief.clock.behind_s
+            detail = f"{span(abs(behind_s))} {'slow' if behind_s > 0 else 'fast'}"
+            region.warn(
+                "a phone's clock is wrong, and is allowed for", phone=phone.id, detail=detail
+            )
         # A retained copy is the broker's last word, so it came after the retirement.
-        if retired and at is not None and at < phone.heard_at - _SKEW_S and not event.retained:
+        retired = phone.revision and not phone.enrolled and not report.retained
+        if retired and dated.at is not None and dated.at < phone.left_at - beliefs.SKEW_S:
             return
-        if event.digest in phone.digests and (event.retained or state.at):
-            # Seen before. Said again live it means "still here", and as fresh as it was then.
-            if event.digest == last and not event.retained and phone.enrolled:
-                phone.heard_at = max(phone.heard_at, received_at - phone.report_age_s)
-                phone.suspect = False
-                self._board.moved_phones.add(phone.id)
+        region.unsaved.add(phone.id)
+        if not beliefs.is_news(belief, report, dated, received_at):
             return
 
-        taken_at = received_at if at is None else min(at, received_at)
-        if event.digest != last:
-            phone.digests = [*phone.digests[1 - _REMEMBERED :], event.digest]
-        phone.dated_at = phone.dated_at if at is None else at
-        phone.report_age_s = received_at - taken_at
-        if not phone.enrolled:
-            phone.heard_at = taken_at
-        elif at is not None or not event.retained:
-            phone.heard_at = max(phone.heard_at, taken_at)
-        elif phone.plan:
-            taken_at = phone.fix.at  # a retained copy of unknown age cannot show that it is late
-        phone.suspect &= event.retained
-        self._apply(phone, state, Fix(state.lat, state.lon, taken_at, doubtful=from_the_future))
+        taken_at = received_at - belief.report_age_s
+        bookings = plan.bookings if (plan := region.schedule.plans.get(phone.id)) else ()
+        of_unknown_age = report.retained and dated.at is None and phone.enrolled
+        if of_unknown_age and bookings:
+            taken_at = phone.position.at  # it cannot show that the phone is late
+        if not phone.enrolled and not bookings:
+            belief.fix, belief.located_at, belief.suspect = None, 0.0, False
+        terms, fix = terms_of(state), Fix(state.lat, state.lon, taken_at)
+        due_at = bookings[0].task.place if bookings else None
+        overrules_origin = belief.undated
+        if not beliefs.locate(belief, fix, terms.pace, due_at, dated.misdated):
+            self._warn_once("a position is doubted", phone.id, "it is 0,0 or out of reach")
+        elif not of_unknown_age:
+            belief.located_at = max(belief.located_at, taken_at)
+        # An origin is dated by our clock, and this fix by the phone's.
+        if belief.fix is fix and (overrules_origin or fix.at >= phone.origin.at - beliefs.SKEW_S):
+            phone.origin = Fix(phone.origin.lat, phone.origin.lon, min(phone.origin.at, fix.at))
+        if not phone.enrolled or terms != phone.terms:
+            self._agree(phone, terms, now)
 
-    def _apply(self, phone: PhoneRecord, state: PhoneState, fix: Fix) -> None:
-        board = self._board
-        until = state.available_until.timestamp() if state.available_until else None
-        terms = (state.capabilities, state.max_speed_kmh, until, state.confirms)
-        old = (phone.capabilities, phone.max_speed_kmh, phone.available_until, phone.confirms)
-        phone.capabilities, phone.max_speed_kmh, phone.available_until, phone.confirms = terms
-        if not phone.enrolled:
-            phone.enrolled, phone.suspect = True, False
-            board.schedule.put(Plan(phone.phone()))
-            board.stand(phone, fix)
-            board.revise(phone)  # replaces any plan that an earlier ledger left on the broker
-            return
-        if terms != old:
-            board.schedule.plans[phone.id].phone = phone.phone()
-            board.revise(phone)
-        board.moved_phones.add(phone.id)
-        # Otherwise we know of somewhere that it has been since.
-        if fix.at >= phone.fix.at - _SKEW_S or phone.fix.doubtful:
-            phone.fix = fix
+    def _agree(self, phone: PhoneRecord, terms: Terms, now: float) -> None:
+        if terms.confirms and not phone.terms.confirms:
+            phone.confirms_since = now
+        if phone.duty and phone.duty.on and phone.duty.until is None:
+            # With no end, a supervisor's "on duty" holds until the responder states a new shift.
+            phone.duty = phone.duty if terms.shift == phone.terms.shift else None
+        origin = phone.origin if phone.enrolled else phone.belief.fix or Fix()
+        phone.terms, phone.enrolled = terms, True
+        self._region.stand(phone, origin, now)
+        self._region.revise(phone)  # a first plan replaces any that an earlier ledger left
 
-    def _presence(self, phone: PhoneRecord, presence: Presence, retained: bool, now: float) -> None:
-        token = presence.connection
-        if token in phone.past_connections:
-            return
-        before = (phone.connection, phone.offline_since, phone.suspect, phone.past_connections)
-        if presence.online:
-            at = presence.at.timestamp() if presence.at else None
-            if at is not None and at <= now + _SKEW_S:
-                if phone.connected_at is not None and at <= phone.connected_at:
-                    same = token == phone.connection
-                    if same or at < phone.connected_at:
-                        return
-                phone.connected_at = at
-            self._connect(phone, token)
-            phone.offline_since = None
-            phone.suspect &= retained
-        elif phone.connection in (None, token) or (retained and token is not None):
-            # A retained will of a connection that we never saw is the broker's last word.
-            self._connect(phone, token)
-            if phone.offline_since is None:
-                phone.offline_since = now
-        elif token is not None:
-            phone.past_connections = [*phone.past_connections[1 - _REMEMBERED :], token]
-        if before != (phone.connection, phone.offline_since, phone.suspect, phone.past_connections):
-            self._board.save(phone)
-            if presence.online and phone.revision:
-                self._board.resend_plan(phone)
+    def _presence(
+        self, phone: PhoneRecord, presence: Presence | None, retained: bool, now: float
+    ) -> None:
+        belief = phone.belief
+        before = (copy.copy(belief.connections), belief.suspect)
+        is_back = beliefs.connect(belief, presence, retained, now)
+        if before != (belief.connections, belief.suspect):
+            self._region.save(phone)
+            if is_back and phone.revision:
+                self._region.resend_plan(phone)
 
-    def _connect(self, phone: PhoneRecord, token: str | None) -> None:
-        if phone.connection is not None and phone.connection != token:
-            phone.past_connections = [*phone.past_connections[1 - _REMEMBERED :], phone.connection]
-        phone.connection = token
+    def _share_will(self, will: Presence, report: Input, now: float) -> None:
+        """A connection has one will, however many phones it speaks for."""
+        region, own = self._region, Presence(online=False, connection=will.connection)
+        for phone in region.phones.values():
+            connections = phone.belief.connections
+            shares = own.connection is not None and connections.present == own.connection
+            if shares and connections.online and phone.id != report.sender:
+                self._presence(phone, own, report.retained, now)
+                region.to_review[phone.id] = None
+                topic = region.topics.presence(phone.id)
+                region.changes.retained.append(Publication(topic, own.encode(), retain=True))
 
-    def _progress(self, phone: PhoneRecord, progress: Progress, now: float) -> None:
-        board, record = self._board, self._board.find(progress.task)
-        if phone.suspect:
-            phone.suspect = False
-            board.save(phone)
-        held = record is not None and record.phone == phone.id
-        current = record is not None and held and progress.booking in (None, record.booking)
-        if record is None:
-            board.warn("progress on an unknown task ignored", phone=phone.id, task=progress.task)
-        elif current and progress.event == "declined" and not record.finished:
-            self._promises.release(Breach(record, "declined", "declined"), now)
-        elif current and progress.event in NEXT_STATES[record.state]:
-            self._advance(phone, record, progress, now)
-        elif progress.event in ("started", "done") and not (current and record.state in _WORKED):
-            # The task is somebody else's now, or over, but whoever looks into it should know.
-            data = {"event": progress.event, "booking": progress.booking}
-            board.changes.events.append(Event(record.id, now, "late", f"phone:{phone.id}", data))
-        # Whatever it believed, it now learns how things stand.
-        if phone.revision:
-            board.resend_plan(phone)
-
-    def _advance(self, phone: PhoneRecord, record: TaskRecord, news: Progress, now: float) -> None:
-        board = self._board
-        at = max(record.booked_at, min(news.at.timestamp(), now)) if news.at else now
-        if news.event != "confirmed":
-            phone.heard_at = max(phone.heard_at, at)
-            there = Fix(record.lat, record.lon, at)
-            if news.event == "started":
-                record.started_at = at
-                phone.fix = there if at >= phone.fix.at else phone.fix
-            else:
-                board.remove_booking(record)
-                latest = there if at >= phone.fix.at else phone.fix
-                board.stand(phone, there)
-                phone.fix = latest
-        board.advance(record, news.event, now, f"phone:{phone.id}", phone=phone.id, reported_at=at)
-        board.revise(phone)
-
-
-_WORKED = ("started", "done")
+    def _warn_once(self, event: str, phone: str, detail: str) -> None:
+        if (phone, detail) not in self._remarked:
+            self._remarked[phone, detail] = None
+            self._region.warn(event, phone=phone, detail=detail)
+            if len(self._remarked) > _REMARKS_REMEMBERED:
+                del self._remarked[next(iter(self._remarked))]

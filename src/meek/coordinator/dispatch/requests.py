@@ -1,226 +1,152 @@
 """Answering clients. Every request gets one reply, and a repeated one changes nothing."""
 
-import hashlib
-import json
-from typing import Any
-
-from meek.coordinator.dispatch import placing, views
-from meek.coordinator.dispatch.board import Board
+from meek.coordinator.dispatch import (
+    amendments,
+    closures,
+    placing,
+    replies,
+    submissions,
+    supervision,
+    views,
+)
 from meek.coordinator.dispatch.inputs import Input
 from meek.coordinator.dispatch.promises import Promises
-from meek.coordinator.dispatch.records import Fix, TaskRecord
+from meek.coordinator.dispatch.records import TaskRecord
+from meek.coordinator.dispatch.region import Entry, Region, open_entries
+from meek.coordinator.dispatch.views import Fields
 from meek.coordinator.scheduling.verdicts import Rejection
-from meek.protocol import limits
 from meek.protocol.clock import moment
 from meek.protocol.decode import BadMessage
-from meek.protocol.messages import MoveRequest, Reply, Request, TaskRequest
-from meek.protocol.text import span
+from meek.protocol.messages import (
+    AmendRequest,
+    CloseRequest,
+    DutyRequest,
+    MoveRequest,
+    OpenRequest,
+    Question,
+    Reply,
+    Request,
+    TaskRequest,
+)
 from meek.protocol.topics import Publication
 
-Fields = dict[str, Any]
-
-_MOVE_TOKENS = 16
 _RETAINED = "this request was stored as retained, so its age is unknown; send it without retain"
+_FOR_SUPERVISORS = {
+    "move": "move a task",
+    "complete": "complete a task",
+    "options": "ask who could take a task",
+    "duty": "put a phone on or off duty",
+    "close": "close roads",
+    "open": "open roads",
+}
+# These replies say where the task stands once all that follows from the request has been done.
+_WITH_STANDING = {("get", "found"), ("move", "moved"), ("amend", "amended")}
 
 
 class Requests:
-    def __init__(self, board: Board, promises: Promises) -> None:
-        self._board, self._promises = board, promises
+    def __init__(self, region: Region, promises: Promises) -> None:
+        self._region, self._promises = region, promises
 
-    def answer(self, event: Input, now: float, refusal: Rejection | None) -> None:
+    def answer(self, asked: Input, now: float, refusal: Rejection | None) -> None:
         """With a `refusal`, nothing is booked and a new task is rejected for that reason."""
-        board, request = self._board, event.message
-        assert isinstance(request, Request | BadMessage)
-        events_before = len(board.changes.events)
+        region, request = self._region, asked.message
+        assert isinstance(request, Question | BadMessage)
+        changes = region.changes
+        before = (len(changes.events), changes.plan_revision, changes.roads)
         try:
             if isinstance(request, BadMessage):
                 raise request
-            fields = self._fields(event, request, now, refusal)
+            fields = self._fields(asked, request, now, refusal)
         except BadMessage as error:
-            fields = _invalid("bad_message", str(error))
-        reply = Reply(**{**fields, "op": event.kind, "id": request.id, "request": request.request})
+            fields = replies.invalid("bad_message", str(error))
+        self._promises.keep(now)
+
+        name = getattr(request, "id", None)
+        record = region.find(name) if name else None
+        if record and (asked.kind, fields["outcome"]) in _WITH_STANDING:
+            fields |= {**views.standing(record), **replies.off_map(record)}
+            fields["task"] = None if asked.kind == "move" else views.resolved(record)
+        elif record and fields["outcome"] in ("cancelled", "completed"):
+            fields |= {"state": record.state, "revision": record.revision}
+        elif asked.kind == "quote":
+            fields["at"] = moment(now)
+        reply = Reply(**{**fields, "op": asked.kind, "id": name, "request": request.request})
         if reply.outcome == "invalid":
-            board.changes.invalid.append(str(reply.reason))
-            board.warn(
-                "invalid request", client=event.sender, op=reply.op, detail=str(reply.detail)
+            changes.invalid.append(str(reply.reason))
+            region.warn(
+                "invalid request", client=asked.sender, op=reply.op, detail=str(reply.detail)
             )
-        publication = Publication(board.topics.reply(event.sender), reply.encode())
-        board.changes.replies.append(publication)
-        if len(board.changes.events) > events_before:
-            board.changes.owed.append(publication)
+        publication = Publication(region.topics.reply(asked.sender), reply.encode())
+        changes.replies.append(publication)
+        if before != (len(changes.events), changes.plan_revision, changes.roads):
+            changes.owed.append(publication)
 
     def _fields(
-        self, event: Input, request: Request, now: float, refusal: Rejection | None
+        self, asked: Input, request: Question, now: float, refusal: Rejection | None
     ) -> Fields:
-        record = self._board.find(request.id)
-        if isinstance(request, TaskRequest) and record and event.kind == "submit":
-            return _repeat(record, event.sender, request)
-        if event.retained:
+        region, sender = self._region, asked.sender
+        supervisor, received_at = sender in region.settings.supervisors, min(now, asked.received_at)
+        record = region.find(request.id) if isinstance(request, Request) else None
+        if isinstance(request, TaskRequest) and record and asked.kind == "submit":
+            return submissions.repeat(record, sender, request)
+        if asked.retained:
             raise BadMessage(_RETAINED)
+        if asked.kind in _FOR_SUPERVISORS and not supervisor:
+            return replies.invalid(
+                "not_allowed", f"only a supervisor may {_FOR_SUPERVISORS[asked.kind]}"
+            )
         if isinstance(request, TaskRequest):
-            new = _record(request, event.sender, min(now, event.received_at))
-            if event.kind == "quote":
-                return _rejected(refusal) if refusal else self._quote(new, now)
-            return self._submit(new, now, refusal)
+            if request.phone and not supervisor:
+                return replies.invalid("not_allowed", "only a supervisor may name a task's 'phone'")
+            if unknown := supervision.unknown_phone(region, request.phone):
+                return unknown
+            new = submissions.new_record(request, sender, received_at)
+            if asked.kind == "quote":
+                return replies.rejected(refusal) if refusal else submissions.quote(region, new, now)
+            return submissions.submit(region, new, now, refusal)
 
-        supervisor = event.sender in self._board.settings.supervisors
-        if event.kind in ("move", "complete") and not supervisor:
-            return _invalid("not_allowed", f"only a supervisor may {event.kind} a task")
-        if record is None or not (supervisor or record.client == event.sender):
-            return _invalid("unknown_task", f"{event.sender} has no task {request.id}")
-        if event.kind == "get":
-            return {**_standing(record, "found"), "task": views.resolved(record)}
-        if refusal and refusal.reason == "ledger_error" and not record.finished:
-            return {**_rejected(refusal), "state": record.state}
-        actor = f"{'supervisor' if supervisor else 'client'}:{event.sender}"
+        unsaved = refusal if refusal and refusal.reason == "ledger_error" else None
+        if isinstance(request, DutyRequest | CloseRequest | OpenRequest):
+            if unsaved:
+                return replies.rejected(unsaved)
+            if isinstance(request, DutyRequest):
+                return supervision.duty(region, request, now)
+            return closures.answer(region, request, now)
+
+        assert isinstance(request, Request)
+        if record is None or not (supervisor or record.client == sender):
+            return replies.invalid("unknown_task", f"{sender} has no task {request.id}")
+        if asked.kind == "get":
+            return {"outcome": "found"}
+        if isinstance(request, MoveRequest) and asked.kind == "options":
+            return supervision.options(region, record, request, now)
+        if unsaved and not record.finished:
+            return {**replies.rejected(unsaved), "state": record.state}
+        actor = f"{'supervisor' if supervisor else 'client'}:{sender}"
         if isinstance(request, MoveRequest):
-            return self._move(record, request, now, actor)
-        if event.kind == "cancel":
-            return self._end(record, "cancelled", "cancelled", now, actor)
-        return self._end(record, "done", "completed", now, actor)
-
-    def _quote(self, record: TaskRecord, now: float) -> Fields:
-        decision = placing.decide(self._board, record, now)
-        if not (slot := decision.slot):
-            return _rejected(decision.verdicts().rejection())
-        record.phone, record.start, record.distance_km = slot.phone, slot.start, slot.distance_km
-        return {"outcome": "quoted", **views.booking_fields(record), "booking": None}
-
-    def _submit(self, record: TaskRecord, now: float, refusal: Rejection | None) -> Fields:
-        board, actor = self._board, f"client:{record.client}"
-        if not refusal and len(board.tasks) >= board.settings.max_open_tasks:
-            refusal = Rejection("overloaded", f"{len(board.tasks):,} tasks are open: the limit")
-        decision = None if refusal else placing.decide(board, record, now)
-        if decision and decision.slot:
-            self._promises.review(placing.book(board, record, decision, now, actor), now)
-            fields = {"outcome": "accepted", **views.booking_fields(record)}
-        else:
-            why = {}
-            if decision:
-                verdicts = decision.verdicts()
-                refusal, why = verdicts.rejection(), placing.evidence(verdicts)
-            assert refusal
-            record.reason, record.detail = refusal.reason, refusal.detail
-            record.earliest_start = refusal.earliest_start
-            why |= {"reason": record.reason, "detail": record.detail}
-            board.advance(record, "rejected", now, actor, **why)
-            fields = _rejected(refusal)
-        record.answer = Reply(op="submit", id=record.id, **fields).encode().decode()
-        board.scheduler.history.add(decision.choice.task if decision else record.task())
-        return fields
-
-    def _end(self, record: TaskRecord, state: str, outcome: str, now: float, actor: str) -> Fields:
+            return supervision.move(region, record, request, now, sender)
+        if isinstance(request, AmendRequest):
+            return amendments.amend(region, record, request, received_at, now, actor)
+        state, outcome = ("cancelled",) * 2 if asked.kind == "cancel" else ("done", "completed")
         if record.finished and record.state != state:
-            return _already_finished(record)
-        if not record.finished:
-            was_there = state == "done" and self._board.has_set_out(record, now)
-            phone = self._board.take_off_plan(record, now)
-            if was_there:
-                self._board.stand(phone, Fix(record.lat, record.lon, now))
-            self._board.advance(record, state, now, actor, phone=phone.id)
-            self._promises.review(phone, now)
-        return {"outcome": outcome, "state": state, "revision": record.revision}
+            return replies.already_finished(record)
+        self._end(record, state, now, actor)
+        return {"outcome": outcome}
 
-    def _move(self, record: TaskRecord, request: MoveRequest, now: float, actor: str) -> Fields:
-        board = self._board
-        if request.request in record.move_tokens:
-            return _standing(record, "moved")
-        if record.finished:
-            return _already_finished(record)
-        if request.phone == record.phone:
-            return _standing(record, "moved")
-        without = [*record.refused_by, record.phone or ""]
-        if request.phone:
-            if request.phone not in board.schedule.plans:
-                return _invalid("unknown_phone", f"no phone {request.phone} is enrolled")
-            without = [name for name in board.schedule.plans if name != request.phone]
-        decision = placing.decide(board, record, now, without)
-        if not decision.slot:
-            nobody = f"{request.phone} has no" if request.phone else "no other phone has a"
-            detail = f"{nobody} slot for it, so it stays with {record.phone}"
-            refusal = decision.verdicts().rejection()
-            return {**_rejected(refusal), "detail": detail, "state": record.state}
-        former = board.take_off_plan(record, now)
-        record.reason, record.detail = "supervisor", f"moved by {actor.partition(':')[2]}"
-        if request.request is not None:
-            record.move_tokens = [*record.move_tokens[1 - _MOVE_TOKENS :], request.request]
-        self._promises.review(placing.book(board, record, decision, now, actor), now)
-        self._promises.review(former, now)
-        return _standing(record, "moved")
+    def _end(self, record: TaskRecord, state: str, now: float, actor: str) -> None:
+        region, entries = self._region, open_entries(record)
+        for entry in entries:
+            if state == "done" and self._has_set_out(entry, now):
+                placing.finish(region, entry, now, now)
+            else:
+                placing.end(region, entry, state, now)
+            if state == "done" or entry is entries[-1]:
+                region.note(record, state, now, actor, **entry.facts)
+        if entries:
+            region.tell(record)
 
-
-def _record(request: TaskRequest, client: str, received_at: float) -> TaskRecord:
-    sent_at = min(request.sent_at.timestamp(), received_at) if request.sent_at else received_at
-    not_before = request.not_before.timestamp() if request.not_before else sent_at
-    if request.finish_by:
-        finish_by = request.finish_by.timestamp()
-    else:
-        finish_by = max(not_before, sent_at) + (request.start_within_s or 0.0) + request.duration_s
-    if not_before - received_at > limits.NOTICE_S:
-        raise BadMessage(f"field 'not_before' is more than {span(limits.NOTICE_S)} ahead")
-    if finish_by - max(not_before, received_at) > limits.WINDOW_S:
-        field = "finish_by" if request.finish_by else "start_within_s"
-        raise BadMessage(f"field {field!r} makes the window longer than {span(limits.WINDOW_S)}")
-    return TaskRecord(
-        request.id,
-        client,
-        _digest(request),
-        received_at,
-        request.lat,
-        request.lon,
-        request.requires,
-        request.duration_s,
-        not_before,
-        finish_by,
-        request.note,
-    )
-
-
-def _digest(request: TaskRequest) -> str:
-    """Part of the ledger's format: a new field may join only where it is not at its default."""
-    numbers = (request.lat, request.lon, request.duration_s, request.start_within_s)
-    times = (request.not_before, request.finish_by)
-    content = [
-        *(None if number is None else number + 0.0 for number in numbers),  # -0.0 is 0.0
-        *(time and time.timestamp() for time in times),
-        request.requires,
-        request.note or None,
-    ]
-    return hashlib.blake2b(json.dumps(content).encode(), digest_size=12).hexdigest()
-
-
-def _repeat(record: TaskRecord, client: str, request: TaskRequest) -> Fields:
-    if record.client != client:
-        return _invalid("id_conflict", f"another client has used the id {record.id}")
-    if record.digest != _digest(request):
-        return _invalid("id_conflict", f"{record.id} was sent with other content; use a new id")
-    return {**json.loads(record.answer), "state": record.state}
-
-
-def _standing(record: TaskRecord, outcome: str) -> Fields:
-    return {
-        "outcome": outcome,
-        "state": record.state,
-        "revision": record.revision,
-        **views.reason_fields(record),
-        **views.booking_fields(record),
-    }
-
-
-def _rejected(rejection: Rejection) -> Fields:
-    earliest = rejection.earliest_start
-    return {
-        "outcome": "rejected",
-        "reason": rejection.reason,
-        "detail": rejection.detail,
-        "earliest_start": None if earliest is None else moment(earliest),
-    }
-
-
-def _already_finished(record: TaskRecord) -> Fields:
-    detail = f"{record.id} is already {record.state}"
-    return {**_invalid("already_finished", detail), "state": record.state}
-
-
-def _invalid(reason: str, detail: str) -> Fields:
-    return {"outcome": "invalid", "reason": reason, "detail": detail}
+    def _has_set_out(self, entry: Entry, now: float) -> bool:
+        schedule = self._region.schedule
+        legs = schedule.legs(schedule.plans[entry.booking.phone])
+        leave_by = next(leg.leave_by for leg in legs if leg.booking.task.id == entry.record.id)
+        return entry.booking.started_at is not None or now > leave_by

@@ -18,6 +18,7 @@ class Choice:
     """Never empty."""
     now: float
     turnout_s: float
+    """With the margin of a trip."""
     history: History
     """Earlier tasks; not this one."""
     seed: int

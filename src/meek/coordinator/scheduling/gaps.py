@@ -1,18 +1,20 @@
 """Gaps in plans, as arrays, and the one rule for whether work fits in them."""
 
 from dataclasses import dataclass
+from math import inf
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from meek.coordinator.scheduling.model import TIME_TOLERANCE_S, Plan
-from meek.travel.geo import Floats
+from meek.travel.geo import Floats, Vector
+from meek.travel.model import Ends
 
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 
-FIELDS = 10
+FIELDS = 12
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,7 +40,7 @@ class Gaps:
 
     @property
     def due_at(self) -> Floats:
-        """When the next booking starts, or else the shift ends."""
+        """When the next booking starts, or else a break begins or the shift ends."""
         return self.data[7, ...]
 
     @property
@@ -47,8 +49,25 @@ class Gaps:
 
     @property
     def onward_s_per_km(self) -> Floats:
-        """As `s_per_km`, but zero where no booking follows and the phone may stay put."""
+        """As `s_per_km`, but zero where the phone may stay put until `due_at`."""
         return self.data[9, ...]
+
+    @property
+    def mode_index(self) -> Floats:
+        return self.data[10, ...]
+
+    @property
+    def onward_within_s(self) -> Floats:
+        """Where a break ends the gap: the time between the last break and the next booking."""
+        return self.data[11, ...]
+
+    @property
+    def origins(self) -> Ends:
+        return Ends(self.origin, self.s_per_km, self.mode_index)
+
+    @property
+    def targets(self) -> Ends:
+        return Ends(self.target, self.s_per_km, self.mode_index)
 
     def take(self, index: Ints) -> "Gaps":
         return Gaps(self.data.take(index, axis=1))
@@ -57,14 +76,13 @@ class Gaps:
         """The same gaps with a last axis, to broadcast against many places."""
         return Gaps(self.data[..., None])
 
-    def earliest_start(self, move_km: Any, ready_at: float, not_before: Any) -> Floats:
-        arrival = move_km * self.s_per_km + np.maximum(self.free_at, ready_at)
-        start: Floats = np.maximum(arrival, not_before)
+    def earliest_start(self, move_s: Any, ready_at: Any, not_before: Any) -> Floats:
+        start: Floats = np.maximum(move_s + np.maximum(self.free_at, ready_at), not_before)
         return start
 
-    def latest_start(self, onward_km: Any, duration_s: Any, finish_by: Any) -> Floats:
-        end = np.minimum(self.due_at - onward_km * self.onward_s_per_km, finish_by)
-        start: Floats = end - duration_s
+    def latest_start(self, onward_s: Any, duration_s: Any, finish_by: Any) -> Floats:
+        """`onward_s` is the trip that must be made before `due_at`; zero if there is none."""
+        start: Floats = np.minimum(self.due_at - onward_s, finish_by) - duration_s
         return start
 
 
@@ -72,19 +90,33 @@ def fits(earliest_start: Floats, latest_start: Floats) -> Bools:
     return earliest_start <= latest_start + TIME_TOLERANCE_S
 
 
-def gaps_of(plan: Plan) -> list[tuple[float, ...]]:
-    """A plan's gaps in order, each with the fields of `Gaps`."""
-    pace = 3600 / plan.phone.max_speed_kmh
-    origin, free_at = plan.phone.place.xyz, -np.inf
+def gaps_of(plan: Plan, margin_s: float) -> tuple[list[int], list[tuple[float, ...]]]:
+    """A plan's gaps in order: how many bookings come before each, and the fields of `Gaps`.
+
+    The margin of each trip is taken off the gap's ends. A break cuts a gap in two.
+    """
+    phone, pace = plan.phone, plan.phone.pace
+    s_per_km, mode = pace.s_per_km, pace.mode_index
+    origin, free_at = phone.place.xyz, max(phone.available_from, plan.busy_until)
+    positions: list[int] = []
     gaps: list[tuple[float, ...]] = []
-    for booking in plan.bookings:
+
+    def add(position: int, target: Vector, due_at: float, booked: bool) -> None:
+        opens = free_at
+        breaks = [(a, b) for a, b in phone.breaks if b > opens and a < due_at]
+        for begins, ends in breaks:
+            within_s = due_at - breaks[-1][1] if booked else inf
+            gaps.append((*origin, *target, opens + margin_s, begins, s_per_km, 0, mode, within_s))
+            opens = ends
+        onward = s_per_km if booked else 0.0
+        gaps.append((*origin, *target, opens + margin_s, due_at, s_per_km, onward, mode, inf))
+        positions.extend([position] * (len(breaks) + 1))
+
+    for position, booking in enumerate(plan.bookings):
         target = booking.task.place.xyz
-        if len(gaps) < plan.begun:
-            gaps.append((*target, *target, booking.start, -np.inf, pace, pace))
-            free_at = max(booking.end, plan.working_until)
-        else:
-            gaps.append((*origin, *target, free_at, booking.start, pace, pace))
-            free_at = max(booking.end, free_at)
-        origin = target
-    gaps.append((*origin, *origin, free_at, plan.phone.available_until, pace, 0.0))
-    return gaps
+        if booking.started:
+            origin = target
+        add(position, target, -inf if booking.started else booking.start - margin_s, True)
+        origin, free_at = target, max(free_at, booking.free_at)
+    add(len(plan.bookings), origin, phone.available_until, False)
+    return positions, gaps

@@ -21,7 +21,8 @@ class History:
         return len(self._tasks)
 
     def add(self, task: Task) -> None:
-        self._tasks.append(task)
+        """Each member of a team is a call on one phone, and so counts as a task."""
+        self._tasks.extend(task.members)
 
     def latest(self, count: int) -> list[Task]:
         """Up to `count` tasks, newest first."""

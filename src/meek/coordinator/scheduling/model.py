@@ -1,11 +1,11 @@
 """Phones, tasks, bookings and plans. Times are seconds since 1970, UTC."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-from meek.travel.geo import Place, travel_s
-from meek.travel.model import Pace
+from meek.travel.geo import Place
+from meek.travel.model import Pace, Trip
 
 # Float seconds resolve about 0.2 µs today, so an exact fit can look late by a few of those.
 TIME_TOLERANCE_S = 2e-6
@@ -40,8 +40,14 @@ class Task:
 
     @classmethod
     def of_team(cls, members: Sequence["Task"]) -> "Task":
-        team = tuple(replace(member, member=index) for index, member in enumerate(members))
-        return replace(team[0], team=team) if len(team) > 1 else team[0]
+        if len(members) == 1 and not members[0].member:
+            return members[0]
+        return cls.of_members([replace(m, member=index) for index, m in enumerate(members)])
+
+    @classmethod
+    def of_members(cls, members: Sequence["Task"]) -> "Task":
+        """Some of a team, each with the place in it that it has."""
+        return replace(members[0], team=tuple(members)) if len(members) > 1 else members[0]
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,15 +67,39 @@ class Phone:
     def pace(self) -> Pace:
         return Pace(self.max_speed_kmh, self.mode)
 
+    def clear_of_breaks(self, start: float, trip_s: float, duration_s: float) -> float:
+        """The first start from `start` on for which neither trip nor work falls in a break."""
+        for begins, ends in self.breaks:
+            if start - trip_s < ends - TIME_TOLERANCE_S and (
+                start + duration_s > begins + TIME_TOLERANCE_S
+            ):
+                start = ends + trip_s
+        return start
+
 
 @dataclass(frozen=True, slots=True)
 class Booking:
     task: Task
     start: float
+    started: bool = False
+    """Nothing may then go ahead of it."""
+    expected_end: float | None = None
+    """Where that is not `end`."""
+    keeps_phone: bool = False
+    """Even if it is flexible, it may only slide."""
+    barred: frozenset[str] = frozenset()
+    """Phones that it may not move to."""
 
     @property
     def end(self) -> float:
         return self.start + self.task.duration_s
+
+    @property
+    def free_at(self) -> float:
+        return self.end if self.expected_end is None else self.expected_end
+
+    def at(self, start: float) -> "Booking":
+        return replace(self, start=start, expected_end=None)
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,25 +107,34 @@ class Leg:
     """The journey to a booking."""
 
     origin: Place
+    trip: Trip
     leave_by: float
     booking: Booking
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
 class Plan:
-    """One phone's bookings in order of time. After changing one, call `Schedule.put`."""
+    """One phone's bookings: those that have started, then the rest in order of time."""
 
     phone: Phone
-    bookings: list[Booking] = field(default_factory=list)
+    bookings: tuple[Booking, ...] = ()
     takes_work: bool = True
-    begun: int = 0
-    """Nothing may go ahead of this many bookings, since the last of them has started or is past."""
-    working_until: float = -math.inf
-    """When the phone is now expected to be free at that one's place."""
+    busy_until: float = -math.inf
+    """No new work goes earlier, whatever the bookings say."""
+    seen: tuple[Place, float] | None = None
+    """Where it last was, and when, if it has moved on from `phone.place`."""
 
-    def legs(self) -> Iterator[Leg]:
-        origin = self.phone.place
-        for booking in self.bookings:
-            journey_s = travel_s(origin, booking.task.place, self.phone.max_speed_kmh)
-            yield Leg(origin, booking.start - journey_s, booking)
-            origin = booking.task.place
+    def with_booking(self, booking: Booking, position: int) -> "Plan":
+        return self.holding((*self.bookings[:position], booking, *self.bookings[position:]))
+
+    def without(self, task_id: str) -> "Plan":
+        return self.holding(tuple(b for b in self.bookings if b.task.id != task_id))
+
+    def holding(self, bookings: tuple[Booking, ...]) -> "Plan":
+        return Plan(self.phone, bookings, self.takes_work, self.busy_until, self.seen)
+
+    def starting_from(self, place: Place) -> "Plan":
+        return replace(self, phone=replace(self.phone, place=place), seen=None)
+
+    def place_before(self, position: int) -> Place:
+        return self.bookings[position - 1].task.place if position else self.phone.place

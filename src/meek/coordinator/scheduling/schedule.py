@@ -1,13 +1,18 @@
 """Every plan of a fleet, mirrored in arrays so that a decision never loops over phones."""
 
+import contextlib
+import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from meek.coordinator.scheduling.gaps import FIELDS, Bools, Gaps, Ints, gaps_of
-from meek.coordinator.scheduling.model import Phone, Plan
-from meek.travel.geo import Floats
+from meek.coordinator.scheduling.model import Leg, Phone, Plan
+from meek.travel.geo import Floats, Place
+from meek.travel.model import Travel
+from meek.travel.straight import STRAIGHT_LINE
 
 _FIRST_CAPACITY = 32
 
@@ -19,58 +24,101 @@ class Schedule:
     Phones with the same capabilities share a *profile*.
     """
 
-    def __init__(self, phones: Iterable[Phone] = ()) -> None:
+    def __init__(
+        self, phones: Iterable[Phone] = (), travel: Travel = STRAIGHT_LINE, margin_s: float = 0.0
+    ) -> None:
+        self.travel, self.margin_s = travel, margin_s
         self.plans: dict[str, Plan] = {}
+        self.flexible: set[str] = set()
+        """The phones that hold a flexible booking which has not started."""
         self.gaps = Gaps(np.zeros((FIELDS, 0)))
         self.phone_ids: list[str] = []
         """For each row, its phone."""
         self.position: Ints = np.zeros(0, np.intp)
-        """For each row, how many bookings come before it; -1 if the row is unused."""
+        """For each row, how many bookings come before it."""
         self.head: Ints = np.zeros(0, np.intp)
         """For each row, the row of the same plan's first gap."""
         self.profile: Ints = np.zeros(0, np.intp)
         """For each row, an index into `profiles`."""
         self.takes_work: Bools = np.zeros(0, np.bool_)
+        self.is_head: Bools = np.zeros(0, np.bool_)
+        # These three hold for the first row of each plan.
+        self.shift_start: Floats = np.zeros(0)
         self.shift_end: Floats = np.zeros(0)
-        """For the first row of each plan."""
+        self.only_breaks: Bools = np.zeros(0, np.bool_)
         self.profiles: list[frozenset[str]] = []
         self._profile_index: dict[frozenset[str], int] = {}
         self._profile_phones: Counter[int] = Counter()
         self._rows: dict[str, list[int]] = {}
         self._free_rows: list[int] = []
+        self._trials: list[dict[str, tuple[Plan, list[int]]]] = []
         for phone in phones:
             self.put(Plan(phone))
 
     def put(self, plan: Plan) -> None:
-        """Add a plan, or take in its changes."""
-        phone_id = plan.phone.id
-        self.remove(phone_id)
-        gaps = gaps_of(plan)
+        """Add a plan, or replace the one of its phone. Nothing else changes the arrays."""
+        phone = plan.phone
+        if self._trials and phone.id not in self._trials[-1]:
+            self._trials[-1][phone.id] = (self.plans[phone.id], self._lift(phone.id))
+        self._free_rows += reversed(self._lift(phone.id))
+        positions, gaps = gaps_of(plan, self.margin_s)
         while len(self._free_rows) < len(gaps):
             self._grow()
         rows = [self._free_rows.pop() for _ in gaps]
-        profile = self._profile_of(plan.phone.capabilities)
-        for position, (row, gap) in enumerate(zip(rows, gaps, strict=True)):
-            self.gaps.data[:, row] = gap
-            self.phone_ids[row] = phone_id
-            self.position[row] = position
-            self.head[row] = rows[0]
-            self.profile[row] = profile
-            self.takes_work[row] = plan.takes_work
-        self.shift_end[rows[0]] = plan.phone.available_until
-        self._profile_phones[profile] += 1
-        self._rows[phone_id] = rows
-        self.plans[phone_id] = plan
+        head, profile = rows[0], self._profile_of(phone.capabilities)
+        # One row is the usual case, and a plain index is several times quicker than an array.
+        index: Any = np.array(rows) if len(rows) > 1 else head
+        self.gaps.data.T[index] = gaps if len(rows) > 1 else gaps[0]
+        self.position[index] = positions if len(rows) > 1 else 0
+        self.head[index], self.profile[index] = head, profile
+        for row in rows:
+            self.phone_ids[row] = phone.id
+        self.only_breaks[head] = len(rows) > 1 and not plan.bookings
+        self.shift_start[head], self.shift_end[head] = phone.available_from, phone.available_until
+        self._lay(plan, rows)
+
+    def adopt(self, plans: Mapping[str, Plan]) -> None:
+        """Carry out a decision. The simulator and the coordinator both book this way."""
+        for plan in plans.values():
+            self.put(plan)
 
     def remove(self, phone_id: str) -> None:
-        if self.plans.pop(phone_id, None) is None:
-            return
-        rows = self._rows.pop(phone_id)
-        self._profile_phones[int(self.profile[rows[0]])] -= 1
-        for row in rows:
-            self.takes_work[row] = False
-            self.position[row] = -1
-        self._free_rows.extend(reversed(rows))
+        self._free_rows += reversed(self._lift(phone_id))
+        self.plans.pop(phone_id, None)
+
+    @contextlib.contextmanager
+    def trial(self) -> Iterator[None]:
+        """Whatever is `put` inside is undone on the way out, and every plan has its rows again."""
+        before: dict[str, tuple[Plan, list[int]]] = {}
+        self._trials.append(before)
+        try:
+            yield
+        finally:
+            self._trials.pop()
+            for phone_id, (plan, rows) in before.items():
+                self._free_rows += reversed(self._lift(phone_id))
+                self._lay(plan, rows)
+
+    def legs(self, plan: Plan) -> Iterator[Leg]:
+        origin, pace = plan.phone.place, plan.phone.pace
+        for booking in plan.bookings:
+            trip = self.travel.trip(origin, booking.task.place, pace)
+            yield Leg(origin, trip, booking.start - trip.time_s - self.margin_s, booking)
+            origin = booking.task.place
+
+    def whereabouts(self, plan: Plan, now: float) -> Place:
+        """Where a phone is by now, if it has followed its plan since it was last seen."""
+        place, seen_at = plan.seen or (plan.phone.place, -math.inf)
+        leg = next(self.legs(plan), None)
+        if leg is None or not -math.inf < leg.leave_by < now:
+            return place
+        way = self.travel.way(place, leg.booking.task.place, plan.phone.pace)
+        return way.place_after(now - max(seen_at, leg.leave_by))
+
+    def rows_for(self, phone_ids: Iterable[str]) -> Bools:
+        rows = np.zeros(len(self.phone_ids), np.bool_)
+        rows[[row for phone_id in phone_ids for row in self.rows_of(phone_id)]] = True
+        return rows
 
     def rows_of(self, phone_id: str) -> list[int]:
         return self._rows.get(phone_id, [])
@@ -79,6 +127,29 @@ class Schedule:
         """For each row, whether its phone has every one of these capabilities."""
         covers = np.array([requires <= profile for profile in self.profiles], np.bool_)
         return covers.take(self.profile)
+
+    def _lay(self, plan: Plan, rows: list[int]) -> None:
+        """Put rows to use."""
+        self.takes_work[rows if len(rows) > 1 else rows[0]] = plan.takes_work
+        self.is_head[rows[0]] = True
+        self._profile_phones[int(self.profile[rows[0]])] += 1
+        self._rows[plan.phone.id], self.plans[plan.phone.id] = rows, plan
+        if any(b.task.flexible and not b.started for b in plan.bookings):
+            self.flexible.add(plan.phone.id)
+
+    def _lift(self, phone_id: str) -> list[int]:
+        """Take a phone's rows out of use, with their contents as they are."""
+        rows = self._rows.pop(phone_id, [])
+        if rows:
+            self.takes_work[rows if len(rows) > 1 else rows[0]] = self.is_head[rows[0]] = False
+            self._profile_phones[int(self.profile[rows[0]])] -= 1
+            self.flexible.discard(phone_id)
+        return rows
+
+    def padded(self, rows: Bools) -> Bools:
+        """A mask from before a trial, which may have added unused rows."""
+        more = len(self.phone_ids) - len(rows)
+        return np.pad(rows, (0, more)) if more else rows
 
     def _profile_of(self, capabilities: frozenset[str]) -> int:
         index = self._profile_index.get(capabilities)
@@ -95,9 +166,12 @@ class Schedule:
         more = max(_FIRST_CAPACITY, size // 4)
         self.gaps = Gaps(np.pad(self.gaps.data, ((0, 0), (0, more))))
         self.phone_ids.extend([""] * more)
-        self.position = np.pad(self.position, (0, more), constant_values=-1)
+        self.position = np.pad(self.position, (0, more))
         self.head = np.pad(self.head, (0, more))
         self.profile = np.pad(self.profile, (0, more))
         self.takes_work = np.pad(self.takes_work, (0, more))
+        self.is_head = np.pad(self.is_head, (0, more))
+        self.only_breaks = np.pad(self.only_breaks, (0, more))
+        self.shift_start = np.pad(self.shift_start, (0, more))
         self.shift_end = np.pad(self.shift_end, (0, more))
         self._free_rows[:0] = range(size + more - 1, size - 1, -1)

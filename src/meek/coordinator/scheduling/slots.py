@@ -8,7 +8,7 @@ import numpy as np
 from meek.coordinator.scheduling.gaps import Bools, Gaps, Ints, fits
 from meek.coordinator.scheduling.model import TIME_TOLERANCE_S, Task
 from meek.coordinator.scheduling.schedule import Schedule
-from meek.travel.geo import Floats, distances_km
+from meek.travel.geo import Floats
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,6 +62,11 @@ class Slots:
     def where(self, keep: Bools) -> "Slots":
         return self.take(keep.nonzero()[0])
 
+    def between(self, first: float, last: float) -> "Slots":
+        """Those that can start between these times, and only then."""
+        start, latest = np.maximum(self.start, first), np.minimum(self.latest_start, last)
+        return replace(self, start=start, latest_start=latest).where(fits(start, latest))
+
     def take(self, index: Ints) -> "Slots":
         return Slots(
             self.schedule,
@@ -73,23 +78,32 @@ class Slots:
         )
 
 
-def find_slots(schedule: Schedule, task: Task, ready_at: float, eligible: Bools) -> Slots:
+def find_slots(schedule: Schedule, task: Task, ready_at: float | Floats, eligible: Bools) -> Slots:
     """Slots among the `eligible` rows, for phones that cannot leave before `ready_at`.
 
     A gap ahead of a booking that the phone leaves for before `ready_at` needs no rule of its own:
     no detour is shorter than the direct way, so nothing fits there.
     """
-    table = schedule.gaps
-    earliest_end = max(ready_at, task.not_before) + task.duration_s
+    table, travel = schedule.gaps, schedule.travel
+    earliest_end = np.maximum(ready_at, task.not_before) + task.duration_s
     in_time = table.free_at <= task.start_by + TIME_TOLERANCE_S
     in_time &= table.due_at >= earliest_end - TIME_TOLERANCE_S
-    rows = (eligible & in_time).nonzero()[0]
+    rows = (schedule.padded(eligible) & in_time).nonzero()[0]
     gaps = table.take(rows)
-    move_km = distances_km(gaps.origin, task.place.xyz)
-    onward_km = distances_km(gaps.target, task.place.xyz)
-    start = gaps.earliest_start(move_km, ready_at, task.not_before)
-    latest = gaps.latest_start(onward_km, task.duration_s, task.finish_by)
-    return Slots(schedule, rows, gaps, start, latest, move_km).where(fits(start, latest))
+    leaves_at = ready_at[rows] if isinstance(ready_at, np.ndarray) else ready_at
+    move = travel.trips_to(task.place, gaps.origins, task.start_by - float(np.min(ready_at)) + 1)
+    start = gaps.earliest_start(move.time_s, leaves_at, task.not_before)
+
+    onward_s = np.zeros(len(rows))
+    tied = ((gaps.onward_s_per_km > 0) | (gaps.onward_within_s < np.inf)).nonzero()[0]
+    if len(tied):
+        inner = gaps.take(tied)
+        trip_s = travel.trips_from(task.place, inner.targets, np.inf).time_s
+        after_break_s = np.where(trip_s <= inner.onward_within_s + TIME_TOLERANCE_S, 0.0, np.inf)
+        onward_s[tied] = np.where(inner.onward_s_per_km > 0, trip_s, after_break_s)
+    latest = gaps.latest_start(onward_s, task.duration_s, task.finish_by)
+    found = fits(start, latest) & (start < np.inf)
+    return Slots(schedule, rows, gaps, start, latest, move.distance_km).where(found)
 
 
 def earliest_start(slots: Slots) -> float | None:

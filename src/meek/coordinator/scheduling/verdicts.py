@@ -46,22 +46,29 @@ class Verdicts:
         task = self._task = choice.task
         self._now, self._ready_at = choice.now, choice.ready_at
         self._offered, self._capable = offered, capable
-        heads = self._heads = (schedule.position == 0).nonzero()[0]
+        heads = self._heads = schedule.is_head.nonzero()[0]
         first = schedule.gaps.take(heads)
         self._places = np.where(first.due_at <= choice.now, first.target, first.origin)
         self.distance_km = distances_km(self._places, task.place.xyz)
         self._arrival = choice.ready_at + self.distance_km * first.s_per_km
         end = np.maximum(self._arrival, task.not_before) + (task.duration_s - TIME_TOLERANCE_S)
+        opens = np.maximum(schedule.shift_start[heads] - choice.ready_at, 0.0)
+        on_shift = np.maximum(self._arrival + opens + task.duration_s - TIME_TOLERANCE_S, end)
+        on_shift = on_shift <= np.minimum(schedule.shift_end[heads], task.finish_by)
+        on_shift &= ~schedule.only_breaks[heads]
         has_slot = np.zeros(len(offered), np.bool_)
         has_slot[schedule.head.take(choice.slots.rows)] = True
 
         # A verdict is the count of tests passed in a row. Sums are quicker than masked writes.
         passed = capable.take(heads)
         self.codes = passed.astype(np.uint8)
-        for test in (offered.take(heads), end <= task.finish_by, end <= schedule.shift_end[heads]):
+        for test in (offered.take(heads), end <= task.finish_by, on_shift):
             passed &= test
             self.codes += passed
         self.codes[has_slot.take(heads)] = Verdict.HAD_SLOT.value
+
+    def of(self, phone: str) -> Verdict:
+        return Verdict(self.codes[self._heads == self._schedule.rows_of(phone)[0]].item())
 
     def counts(self) -> dict[Verdict, int]:
         totals = np.bincount(self.codes, minlength=len(_VERDICTS)).tolist()
@@ -131,4 +138,4 @@ class Verdicts:
         return f"; are lat and lon swapped? A phone would then be {swapped_km:.1f} km away"
 
 
-_UNAVAILABLE = "none takes work now (offline, silent, overdue or position too old)"
+_UNAVAILABLE = "none takes work now (offline, silent, off duty or position too old)"

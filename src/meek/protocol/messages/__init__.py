@@ -1,5 +1,6 @@
 """Every message of the wire. The published schemas are generated from these."""
 
+from meek.protocol.messages.alerts import AlertService, AlertTrouble
 from meek.protocol.messages.answers import (
     ALERTS,
     END_STATES,
@@ -37,6 +38,8 @@ from meek.protocol.messages.roads import CloseRequest, Closure, Closures, OpenRe
 __all__ = [
     "ALERTS",
     "END_STATES",
+    "AlertService",
+    "AlertTrouble",
     "AmendRequest",
     "Assignment",
     "Assignments",

@@ -39,9 +39,11 @@ class TeamMember(Booked):
     """One member of a team, and its booking."""
 
     state: str
-    """assigned, confirmed, started or done; failed if it was lost; cancelled with its task."""
+    """As the states of a task. A member that was lost, and not replaced, is failed."""
     requires: list[str]
     """The capabilities that this member needs."""
+    duration_s: float
+    """Seconds of this member's work."""
     reason: str | None = None
     """Why it was last moved, or lost."""
 
@@ -114,6 +116,8 @@ class Status(Staffed, _Standing):
     """The coordinator's epoch."""
     task: ResolvedTask
     """The task, with its window worked out."""
+    alert_detail: str | None = None
+    """For people: the cause of the alert."""
     reported_done_at: Time | None = None
     """In a task that had already failed, when a phone said that it did the work after all."""
 
@@ -183,6 +187,8 @@ class Reply(Staffed, _Answer):
     """In the reply to a get."""
     reported_done_at: Time | None = None
     """As in the task's status."""
+    at: Time | None = None
+    """In the reply to a quote, the time on the region's clock."""
     origin: Point | None = None
     """In a quote, the place from which the phone would set out."""
     off_map: bool | None = None

@@ -40,7 +40,18 @@ class Break(Message):
 class PhoneState(Message):
     """Enrols a phone or updates it. An empty message retires it."""
 
-    dispensable = frozenset({"available_from", "breaks", "mode", "takes_posts", "name", "mobile"})
+    dispensable = frozenset(
+        {
+            "available_from",
+            "breaks",
+            "mode",
+            "takes_posts",
+            "name",
+            "mobile",
+            "position_from",
+            "seen_at",
+        }
+    )
 
     lat: Lat
     """Degrees north, WGS 84."""
@@ -68,10 +79,16 @@ class PhoneState(Message):
     """The responder's name, for the desk to see."""
     mobile: Label | None = None
     """The responder's telephone number, for the desk to see."""
+    position_from: Label | None = None
+    """Where the position came from, for the desk: page, owntracks, traccar, task or home."""
+    seen_at: Time | None = None
+    """When it was last really seen there, where `at` only says that the place is still assumed."""
 
 
 class Presence(Message):
     """Whether a phone is connected. Its will carries `online: false`."""
+
+    dispensable = frozenset({"shared"})
 
     online: Flag
     """A phone that is offline gets no new work, and its imminent bookings move."""
@@ -79,6 +96,8 @@ class Presence(Message):
     """A random token for this connection. An offline counts only where it matches."""
     at: Time | None = None
     """When an online was sent, so that a duplicate cannot undo a later offline."""
+    shared: Flag | None = None
+    """Several phones use this connection, so its offline counts for all that have its token."""
 
 
 class Progress(Message):

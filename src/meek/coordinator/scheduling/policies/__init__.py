@@ -9,12 +9,14 @@ from meek.coordinator.scheduling.policies.foresight import foresight
 from meek.coordinator.scheduling.policies.greedy import greedy
 from meek.coordinator.scheduling.policies.meek import Meek
 from meek.coordinator.scheduling.policies.random import random
+from meek.coordinator.scheduling.policies.soonest import soonest
 from meek.coordinator.scheduling.policies.thrifty import thrifty
 from meek.protocol.errors import MeekError
 
 BUILT_IN: dict[str, Policy] = {
     "random": random,
     "greedy": greedy,
+    "soonest": soonest,
     "meek": Meek(),
     "thrifty": thrifty,
     "foresight": foresight,

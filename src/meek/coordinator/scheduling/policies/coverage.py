@@ -34,8 +34,8 @@ def serves(
     gaps: Gaps, move_km: Floats, onward_km: Floats, ready_at: float, task: Forecast
 ) -> Bools:
     return fits(
-        gaps.earliest_start(move_km, ready_at, task.not_before),
-        gaps.latest_start(onward_km, task.duration_s, task.finish_by),
+        gaps.earliest_start(move_km * gaps.s_per_km, ready_at, task.not_before),
+        gaps.latest_start(onward_km * gaps.onward_s_per_km, task.duration_s, task.finish_by),
     )
 
 

@@ -52,7 +52,7 @@ class Forecast:
 def forecast(settings: MeekSettings, choice: Choice) -> Forecast:
     schedule = choice.slots.schedule
     recent = [choice.task, *choice.history.latest(RECENT_TASKS - 1)]
-    heads = schedule.takes_work & (schedule.position == 0)
+    heads = schedule.takes_work & schedule.is_head
 
     rows = [(*t.place.xyz, t.arrival, t.not_before, t.finish_by, t.duration_s) for t in recent]
     seen = np.fromiter(chain.from_iterable(rows), np.float64).reshape(len(rows), -1).T

@@ -75,11 +75,12 @@ class _Split:
         slots, place = choice.slots, np.array(choice.task.place.xyz)[:, None]
         self._task, self._ready_at, self._slots = task, choice.ready_at, len(slots)
         self._before, self._after = Gaps(slots.gaps.data.copy()), Gaps(slots.gaps.data.copy())
+        margin_s = slots.schedule.margin_s
         self._before.target[:] = place
-        self._before.due_at[:] = slots.start
+        self._before.due_at[:] = slots.start - margin_s
         self._before.onward_s_per_km[:] = slots.gaps.s_per_km
         self._after.origin[:] = place
-        self._after.free_at[:] = slots.start + choice.task.duration_s
+        self._after.free_at[:] = slots.start + choice.task.duration_s + margin_s
         self._points = task.lattice.points[:, task.lattice.counted]
         self._task_km = distances_km(self._points, choice.task.place.xyz)
         zero = np.zeros(1)

@@ -1,0 +1,188 @@
+"""Changing an open task: all of an amendment is taken, or none of it."""
+
+import copy
+import hashlib
+from dataclasses import replace
+from typing import Any
+
+from meek.coordinator.dispatch import placing, replies, submissions
+from meek.coordinator.dispatch.records import TaskRecord
+from meek.coordinator.dispatch.region import Entry, Region, open_entries
+from meek.coordinator.dispatch.views import Fields
+from meek.coordinator.scheduling.model import TIME_TOLERANCE_S, Task
+from meek.coordinator.scheduling.scheduler import Limits
+from meek.coordinator.scheduling.teams import Held
+from meek.coordinator.scheduling.verdicts import Rejection
+from meek.protocol.decode import BadMessage
+from meek.protocol.fields import PRIORITIES
+from meek.protocol.messages import AmendRequest
+
+_OWN_FIELDS = ("lat", "lon", "note", "not_before", "priority")
+# Fields that state one thing, so that a newer amendment of one outdates an older of the other.
+_SAME_AS = {"lon": "lat", "start_within_s": "finish_by"}
+_OF_A_MEMBER = ("requires", "duration_s")
+
+
+def amend(
+    region: Region,
+    record: TaskRecord,
+    request: AmendRequest,
+    received_at: float,
+    now: float,
+    actor: str,
+) -> Fields:
+    key = "amend " + hashlib.blake2b(actor.encode() + request.encode(), digest_size=8).hexdigest()
+    # With nothing to tell it by, only the very last amendment can be known for a repeat.
+    marked = request.request is not None or request.sent_at is not None
+    if key in (record.handled if marked else record.handled[-1:]):
+        return {"outcome": "amended"}
+    if record.finished:
+        return replies.already_finished(record)
+    if request.member is not None and request.member >= len(record.members):
+        raise BadMessage(f"field 'member': {record.id} has {len(record.members)}, counted from 0")
+
+    sent_at = submissions.sent_at(request, received_at)
+    wanted = {
+        name: value
+        for name, value in vars(request).items()
+        if value is not None and name not in ("id", "request", "sent_at", "member")
+        if record.amended_at.get(_stamp(name, request), sent_at) <= sent_at
+    }
+    draft = _drafted(record, wanted, request.member, sent_at, now)
+    changes = _differences(record, draft)
+    if changes and (rejection := _carry_out(region, record, draft, changes, now, actor)):
+        return {**replies.rejected(rejection), "state": record.state}
+    record.amended_at |= {_stamp(name, request): sent_at for name in wanted}
+    replies.note_handled(record, key)
+    region.changes.tasks[record.id] = record
+    return {"outcome": "amended"}
+
+
+def _stamp(name: str, request: AmendRequest) -> str:
+    if name in _OF_A_MEMBER and request.member is not None:
+        return f"{name} {request.member}"
+    return _SAME_AS.get(name, name)
+
+
+def _drafted(
+    record: TaskRecord, wanted: dict[str, Any], only: int | None, sent_at: float, now: float
+) -> TaskRecord:
+    """The task as it would be. It shares its bookings with the record."""
+    draft = replace(record, members=[copy.copy(member) for member in record.members])
+    draft.lat, draft.lon = wanted.get("lat", record.lat), wanted.get("lon", record.lon)
+    draft.note = wanted.get("note", record.note) or None if "note" in wanted else record.note
+    draft.priority = wanted.get("priority", record.priority)
+    if "not_before" in wanted:
+        draft.not_before = wanted["not_before"].timestamp()
+    if "finish_by" in wanted or "start_within_s" in wanted:
+        draft.limits_start = "start_within_s" in wanted
+    postponed_s = max(draft.not_before, record.arrival) - max(record.not_before, record.arrival)
+    for index, member in enumerate(draft.members):
+        if not (member.booking and member.booking.open):
+            continue
+        start_by, started = member.start_by, member.booking.started_at is not None
+        if only in (None, index):
+            member.requires = wanted.get("requires", member.requires)
+            member.duration_s = wanted.get("duration_s", member.duration_s)
+        field = "start_within_s" if draft.limits_start else "finish_by"
+        if "finish_by" in wanted:
+            member.finish_by = wanted["finish_by"].timestamp()
+        elif "start_within_s" in wanted:
+            start_by = max(draft.not_before, sent_at) + wanted["start_within_s"]
+            member.finish_by = start_by + member.duration_s
+        elif (draft.limits_start or started) and (postponed_s or member.start_by != start_by):
+            member.finish_by = start_by + (0.0 if started else postponed_s) + member.duration_s
+        if not started and member != record.members[index]:
+            submissions.check_window(draft.not_before, member.finish_by, now, field)
+    submissions.check_window(draft.not_before, now, now, "not_before")
+    return draft
+
+
+def _differences(record: TaskRecord, draft: TaskRecord) -> dict[str, Any]:
+    def terms(task: TaskRecord) -> list[dict[str, Any]]:
+        return [
+            {"requires": m.requires, "duration_s": m.duration_s, "finish_by": m.finish_by}
+            for m in task.members
+        ]
+
+    pairs = {name: [getattr(record, name), getattr(draft, name)] for name in _OWN_FIELDS}
+    pairs["members"] = [terms(record), terms(draft)]
+    return {name: pair for name, pair in pairs.items() if pair[0] != pair[1]}
+
+
+def _carry_out(
+    region: Region,
+    record: TaskRecord,
+    draft: TaskRecord,
+    changes: dict[str, Any],
+    now: float,
+    actor: str,
+) -> Rejection | None:
+    entries = open_entries(record)
+    for entry in entries:
+        has = region.phones[entry.booking.phone].terms.capabilities
+        added = set(draft.members[entry.place_in_team].requires).difference(entry.member.requires)
+        if entry.booking.started_at is not None and (lacking := sorted(added.difference(has))):
+            detail = f"{entry.booking.phone} has started, and lacks {' and '.join(lacking)}"
+            return Rejection("no_capable_phone", f"{detail}; send another task")
+
+    waiting = [entry for entry in entries if entry.booking.started_at is None]
+    needy = [entry for entry in waiting if not _still_holds(region, entry, draft)]
+    moved = draft.place != record.place
+    hurried = PRIORITIES.index(draft.priority) > PRIORITIES.index(record.priority)
+    again = waiting if moved or hurried or (needy and record.together) else needy
+    proposal = _rebooked(region, draft, again, now) if again else None
+    if needy and proposal is not None and proposal.rejection:
+        return proposal.rejection
+    if proposal and not (moved or needy) and not _is_sooner(proposal, again):
+        proposal = None
+
+    for entry in entries:
+        if entry.member.duration_s != draft.members[entry.place_in_team].duration_s:
+            entry.booking.extended_until, entry.booking.overrun_s = None, 0.0
+        if moved:
+            entry.booking.approach, entry.booking.visited = None, False
+    for name in (*_OWN_FIELDS, "limits_start", "members"):
+        setattr(record, name, getattr(draft, name))
+    region.note(record, "amended", now, actor, changes=changes)
+    if proposal:
+        detail = f"amended by {actor.partition(':')[2]}"
+        placing.book(region, record, proposal, now, actor, "amended", detail)
+    # A new place that nobody can reach in time is a fact all the same. The usual rules then apply.
+    for entry in open_entries(record):
+        region.refresh(entry)
+        region.freed.add(entry.booking.phone)
+    region.tell(record)
+    return None
+
+
+def _still_holds(region: Region, entry: Entry, draft: TaskRecord) -> bool:
+    """Whether the booking meets the new terms as it stands, the place apart."""
+    old, new, start = entry.member, draft.members[entry.place_in_team], entry.booking.start
+    has = region.phones[entry.booking.phone].terms.capabilities
+    return (
+        set(new.requires) <= set(has)
+        and new.duration_s <= old.duration_s
+        and start >= draft.not_before - TIME_TOLERANCE_S
+        and (start <= new.start_by + TIME_TOLERANCE_S or new.start_by >= old.start_by)
+    )
+
+
+def _rebooked(
+    region: Region, draft: TaskRecord, entries: list[Entry], now: float
+) -> placing.Proposal:
+    worth_s, own = region.settings.late_tolerance_s, {e.booking.phone for e in entries}
+    staying = [b.phone for b in draft.bookings if b.phone not in own and b.state != "failed"]
+    limits = Limits(
+        without=[*draft.refused_by, *staying],
+        only=None if draft.only_phone is None else [draft.only_phone],
+        held={e.place_in_team: Held(e.booking.phone, e.booking.start, worth_s) for e in entries},
+    )
+    task = Task.of_members([draft.member_task(entry.place_in_team) for entry in entries])
+    return placing.propose(region, task, now, limits, leaving=entries, explain=True)
+
+
+def _is_sooner(proposal: placing.Proposal, entries: list[Entry]) -> bool:
+    pairs = zip(proposal.decision.placements, entries, strict=True)
+    gains_s = [e.booking.start + (e.booking.delay_s or 0.0) - p.slot.start for p, e in pairs]
+    return sum(gains_s) > 1.0

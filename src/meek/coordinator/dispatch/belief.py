@@ -1,0 +1,164 @@
+"""What to believe of a phone, whose reports may be doubled, late, misdated or miles out.
+
+Nothing here knows of bookings, beyond being told where the phone is due.
+"""
+
+from typing import NamedTuple
+
+from meek.coordinator.dispatch.inputs import Input
+from meek.coordinator.dispatch.records import Belief, Fix, PhoneClock
+from meek.protocol.messages import PhoneState, Presence
+from meek.travel.geo import Place, distance_km
+from meek.travel.model import Pace
+from meek.travel.straight import STRAIGHT_LINE
+
+SKEW_S = 5.0
+"""Clocks may differ by this much. A time farther ahead of ours orders nothing."""
+NEAR_KM = 0.3
+"""A phone this close to a place is at it: pins and fixes are both that far out at times."""
+
+_REMEMBERED = 8
+# A phone's top speed is a figure to plan by, and real trips beat it.
+_SPEEDING = 1.25
+_NULL_ISLAND = Place(0.0, 0.0)
+_NO_VEHICLE_IS_FASTER = Pace(200.0)
+
+
+class Dated(NamedTuple):
+    at: float | None
+    """On the region's clock. None if it has no date, or one that cannot be right."""
+    misdated: bool = False
+    clock_found_wrong: bool = False
+
+
+def is_near(a: Place, b: Place) -> bool:
+    return distance_km(a, b) <= NEAR_KM
+
+
+def date(
+    belief: Belief, state: PhoneState, message: Input, received_at: float, tolerance_s: float
+) -> Dated:
+    """When a state was taken. A clock counts as wrong once it is out by `tolerance_s`."""
+    if state.at is None:
+        return Dated(None)
+    stated, clock = state.at.timestamp(), belief.clock
+    fresh = not message.retained and message.digest not in belief.digests
+    found = fresh and _follow_clock(clock, stated, received_at, tolerance_s)
+    if found:
+        belief.dated_at = None
+    at = stated + clock.behind_s
+    return Dated(None, True, found) if at > received_at + SKEW_S else Dated(at, False, found)
+
+
+def _follow_clock(clock: PhoneClock, stated: float, arrival: float, tolerance_s: float) -> bool:
+    """Whether the clock is now taken to be out by another amount than before.
+
+    Reports that were held up arrive in a bunch. Only a wrong clock keeps step with their arrival.
+    """
+    behind_s, last = arrival - stated, clock.odd
+    error_s = behind_s - clock.behind_s
+    if abs(error_s) <= tolerance_s:
+        clock.odd = None
+        if clock.behind_s and error_s < 0:
+            clock.behind_s = behind_s  # the quickest report says the most
+        return False
+    if clock.behind_s and abs(behind_s) <= tolerance_s:
+        clock.behind_s, clock.odd = 0.0, None
+        return True
+    clock.odd = (stated, arrival)
+    if last is None:
+        return False
+    apart_s, before_s = arrival - last[1], last[1] - last[0]
+    if apart_s <= 0 or abs(behind_s - before_s) > min(apart_s / 5, tolerance_s / 4):
+        return False
+    clock.behind_s, clock.odd = min(behind_s, before_s), None
+    return True
+
+
+def is_news(belief: Belief, message: Input, dated: Dated, received_at: float) -> bool:
+    """Whether a state is newer than any before it. Either way it may be a sign of life."""
+    state, digests = message.message, belief.digests
+    assert isinstance(state, PhoneState)
+    taken_at = received_at if dated.at is None else min(dated.at, received_at)
+    if not message.retained:
+        # What trickles in after a will may have been sent before it.
+        hear(belief, received_at if belief.offline_since is None else taken_at)
+    elif dated.at is not None:
+        belief.spoke_at = max(belief.spoke_at, taken_at)
+    if dated.at is not None and belief.dated_at is not None and dated.at < belief.dated_at:
+        return False
+    repeat = digests[-1:] == [message.digest]
+    if message.digest in digests and (message.retained or state.at):
+        if repeat and not message.retained and not belief.doubted:
+            # Said again live it means "still here", and as fresh as it was then.
+            belief.located_at = max(belief.located_at, received_at - belief.report_age_s)
+        return False
+    if not repeat:
+        belief.digests = [*digests[1 - _REMEMBERED :], message.digest]
+    if dated.at is not None:
+        belief.dated_at = dated.at
+    belief.report_age_s = received_at - taken_at
+    return True
+
+
+def hear(belief: Belief, at: float) -> None:
+    belief.spoke_at, belief.suspect = max(belief.spoke_at, at), False
+
+
+def locate(belief: Belief, fix: Fix, pace: Pace, due_at: Place | None, misdated: bool) -> bool:
+    """Take a fix, unless it needs another to agree. Return whether it was believed.
+
+    `due_at` is the place of the phone's next booking, if it has one.
+    """
+    known, doubted = belief.fix, belief.doubted
+    if known and fix.at < known.at - SKEW_S and not belief.undated:
+        return True  # we know of somewhere that it has been since
+    if not _plausible(fix, known, doubted, pace, due_at):
+        belief.doubted = fix
+        return False
+    belief.fix, belief.doubted, belief.undated = fix, None, misdated
+    return True
+
+
+def _plausible(
+    fix: Fix, known: Fix | None, doubted: Fix | None, pace: Pace, due_at: Place | None
+) -> bool:
+    place = fix.place
+    if due_at is None and place != _NULL_ISLAND:
+        return True
+    if (known and _could_reach(known, fix, pace)) or (due_at and is_near(place, due_at)):
+        return True
+    if doubted is None or (due_at and place == _NULL_ISLAND):
+        return False  # a receiver with no lock says 0,0 again and again
+    if _could_reach(doubted, fix, pace):
+        return True
+    # It may simply be quicker than it said.
+    onward = known and distance_km(doubted.place, place) < distance_km(known.place, place)
+    return bool(onward) and _could_reach(doubted, fix, _NO_VEHICLE_IS_FASTER)
+
+
+def _could_reach(before: Fix, after: Fix, pace: Pace) -> bool:
+    trip = STRAIGHT_LINE.trip(before.place, after.place, pace)
+    if trip.distance_km <= NEAR_KM:
+        return True
+    return trip.time_s * (1 - NEAR_KM / trip.distance_km) <= _SPEEDING * (after.at - before.at)
+
+
+def witness(belief: Belief, fix: Fix) -> None:
+    """Its own word on its work puts it at that place."""
+    belief.located_at = max(belief.located_at, fix.at)
+    if belief.fix is None or fix.at >= belief.fix.at:
+        belief.fix, belief.undated = fix, False
+
+
+def connect(belief: Belief, presence: Presence | None, retained: bool, now: float) -> bool:
+    """Take in its presence. Return whether it has just said that it is online."""
+    connections = belief.connections
+    news = connections.hear(presence, retained)
+    if not connections.online:
+        belief.offline_since = now if belief.offline_since is None else belief.offline_since
+        return False
+    belief.offline_since = None
+    if news and presence and not retained:
+        hear(belief, now)
+    return news and presence is not None

@@ -1,0 +1,139 @@
+"""New tasks, and quotes for them."""
+
+import hashlib
+import json
+import unicodedata
+from typing import Any
+
+from meek.coordinator.dispatch import placing, replies, views
+from meek.coordinator.dispatch.records import BookingRecord, MemberRecord, TaskRecord
+from meek.coordinator.dispatch.region import Region
+from meek.coordinator.dispatch.views import Fields
+from meek.coordinator.scheduling.scheduler import Limits
+from meek.coordinator.scheduling.verdicts import Rejection
+from meek.protocol import limits
+from meek.protocol.decode import BadMessage
+from meek.protocol.messages import Member, Point, Question, Reply, TaskRequest
+from meek.protocol.text import span
+
+_LATER_FIELDS = {"priority", "team", "together", "flexible", "hard_deadline", "phone"}
+
+
+def sent_at(request: Question, received_at: float) -> float:
+    return min(request.sent_at.timestamp(), received_at) if request.sent_at else received_at
+
+
+def new_record(request: TaskRequest, client: str, received_at: float) -> TaskRecord:
+    asked_at = sent_at(request, received_at)
+    not_before = request.not_before.timestamp() if request.not_before else asked_at
+    members = []
+    for member in request.team or [Member()]:
+        duration_s = request.duration_s if member.duration_s is None else member.duration_s
+        finish_by = max(not_before, asked_at) + (request.start_within_s or 0.0) + duration_s
+        if given := member.finish_by or request.finish_by:
+            finish_by = given.timestamp()
+        check_window(not_before, finish_by, received_at, "finish_by" if given else "start_within_s")
+        requires = request.requires if member.requires is None else member.requires
+        members.append(MemberRecord(requires, duration_s, finish_by))
+    return TaskRecord(
+        request.id,
+        client,
+        _digest(request),
+        received_at,
+        request.lat,
+        request.lon,
+        not_before,
+        members,
+        request.note,
+        request.priority,
+        team=request.team is not None,
+        together=request.together,
+        flexible=request.flexible,
+        hard_deadline=request.hard_deadline,
+        limits_start=request.finish_by is None,
+        only_phone=request.phone,
+    )
+
+
+def check_window(not_before: float, finish_by: float, now: float, field: str) -> None:
+    if not_before - now > limits.NOTICE_S:
+        raise BadMessage(f"field 'not_before' is more than {span(limits.NOTICE_S)} ahead")
+    if finish_by - max(not_before, now) > limits.WINDOW_S:
+        raise BadMessage(f"field {field!r} makes the window longer than {span(limits.WINDOW_S)}")
+
+
+def quote(region: Region, record: TaskRecord, now: float) -> Fields:
+    proposal = _propose(region, record, now)
+    if proposal.rejection:
+        return replies.rejected(proposal.rejection)
+    off_map, placements = region.schedule.travel.off_map, proposal.decision.placements
+    for member, placement in zip(record.members, placements, strict=True):
+        slot = placement.slot
+        member.booking = BookingRecord(0, slot.phone, slot.start, slot.distance_km, now)
+        member.booking.off_map = off_map(record.place) or off_map(placement.origin)
+    origin = Point(lat=placements[0].origin.lat, lon=placements[0].origin.lon)
+    return {"outcome": "quoted", **_booked(record), "origin": origin}
+
+
+def submit(region: Region, record: TaskRecord, now: float, refusal: Rejection | None) -> Fields:
+    actor = f"client:{record.client}"
+    if not refusal and len(region.tasks) >= region.settings.max_open_tasks:
+        refusal = Rejection("overloaded", f"{len(region.tasks):,} tasks are open: the limit")
+    proposal = None if refusal else _propose(region, record, now)
+    if proposal:
+        placing.book(region, record, proposal, now, actor)
+        fields = {"outcome": "accepted", **_booked(record)}
+    else:
+        evidence = {} if proposal is None else proposal.evidence[0]
+        refusal = refusal if proposal is None else proposal.rejection
+        assert refusal
+        record.reason, record.detail = refusal.reason, refusal.detail
+        record.earliest_start = refusal.earliest_start
+        facts = {"reason": record.reason, "detail": record.detail, **evidence}
+        region.note(record, "rejected", now, actor, **facts)
+        region.tell(record)
+        fields = replies.rejected(refusal)
+    record.answer = Reply(op="submit", id=record.id, **fields).encode().decode()
+    region.scheduler.history.add(record.task())
+    return fields
+
+
+def repeat(record: TaskRecord, client: str, request: TaskRequest) -> Fields:
+    """The answer to an id that is taken."""
+    if record.client != client:
+        return replies.invalid("id_conflict", f"another client has used the id {record.id}")
+    # A ledger of format 1 has digests of capabilities as they were spelt.
+    decomposed = sorted(unicodedata.normalize("NFD", name) for name in request.requires)
+    respelt = request.model_copy(update={"requires": decomposed})
+    if record.digest not in (_digest(request), _digest(respelt)):
+        detail = f"{record.id} was sent with other content; use a new id"
+        return replies.invalid("id_conflict", detail)
+    return {**json.loads(record.answer), "state": record.state}
+
+
+def _propose(region: Region, record: TaskRecord, now: float) -> placing.Proposal:
+    only = None if record.only_phone is None else Limits(only=[record.only_phone])
+    return placing.propose(region, record.task(), now, only, explain=True)
+
+
+def _booked(record: TaskRecord) -> Fields:
+    """What is expected of a new booking is what was promised, so that goes unsaid."""
+    fields: Fields = {**views.booking_fields(record), "expected_start": None, "expected_end": None}
+    for member in fields.get("team", ()):
+        member.expected_start = member.expected_end = None
+    return {**fields, **replies.off_map(record)}
+
+
+def _digest(request: TaskRequest) -> str:
+    """Part of the ledger's format: a new field may join only where it is not at its default."""
+    numbers = (request.lat, request.lon, request.duration_s, request.start_within_s)
+    times = (request.not_before, request.finish_by)
+    content: list[Any] = [
+        *(None if number is None else number + 0.0 for number in numbers),  # -0.0 is 0.0
+        *(time and time.timestamp() for time in times),
+        request.requires,
+        request.note or None,
+    ]
+    if later := request.model_dump(mode="json", include=_LATER_FIELDS, exclude_defaults=True):
+        content.append(later)
+    return hashlib.blake2b(json.dumps(content).encode(), digest_size=12).hexdigest()

@@ -1,0 +1,72 @@
+"""What the scheduler proposes. Nothing has changed until the schedule adopts its plans."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from meek.coordinator.scheduling.choice import Choice
+from meek.coordinator.scheduling.gaps import Bools
+from meek.coordinator.scheduling.model import Plan, Task
+from meek.coordinator.scheduling.schedule import Schedule
+from meek.coordinator.scheduling.slots import Slot
+from meek.coordinator.scheduling.verdicts import Verdicts
+from meek.travel.geo import Place
+
+
+@dataclass(frozen=True, slots=True)
+class Search:
+    """One member's slots, and the rows among which they were sought."""
+
+    choice: Choice
+    offered: Bools
+    capable: Bools
+
+    def verdicts(self) -> Verdicts:
+        return Verdicts(self.choice, self.offered, self.capable)
+
+
+@dataclass(frozen=True, slots=True)
+class Placement:
+    """One member of a task in its slot."""
+
+    task: Task
+    slot: Slot
+    origin: Place
+    """The phone's previous place."""
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    plans: Mapping[str, Plan] = field(default_factory=dict)
+    """Each plan that would change, as it would be. Empty if the task cannot be booked."""
+    placements: tuple[Placement, ...] = ()
+    """For each member, in order."""
+    shifted: tuple[Placement, ...] = ()
+    """The flexible bookings whose time or phone would change."""
+
+    @property
+    def slot(self) -> Slot | None:
+        """The first member's."""
+        return self.placements[0].slot if self.placements else None
+
+    @classmethod
+    def of(
+        cls, schedule: Schedule, plans: Mapping[str, Plan], why: Mapping[tuple[str, int], str]
+    ) -> "Decision":
+        """From the plans as they would be. `why` names the new bookings, by task and member."""
+        changed = sorted(_changed(schedule, plans, why), key=lambda p: (p.task.member, p.task.id))
+        new = tuple(p for p in changed if (p.task.id, p.task.member) in why)
+        return cls(plans, new, tuple(p for p in changed if (p.task.id, p.task.member) not in why))
+
+
+def _changed(
+    schedule: Schedule, plans: Mapping[str, Plan], why: Mapping[tuple[str, int], str]
+) -> Iterator[Placement]:
+    for name, plan in plans.items():
+        before = {(b.task.id, b.task.member): b.start for b in schedule.plans[name].bookings}
+        for position, booking in enumerate(plan.bookings):
+            key, start = (booking.task.id, booking.task.member), booking.start
+            if key in why or before.get(key) != start:
+                origin = plan.place_before(position)
+                km = schedule.travel.trip(origin, booking.task.place, plan.phone.pace).distance_km
+                slot = Slot(name, position, start, start, km, why.get(key, ""))
+                yield Placement(booking.task, slot, origin)
