@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pydantic import TypeAdapter
 
 from meek.coordinator.dispatch.records import PhoneRecord, TaskRecord
-from meek.protocol.errors import MeekError
+from meek.coordinator.ledger.errors import LedgerError as LedgerError
 
 APPLICATION_ID = 0x4D45454B  # "MEEK"
 
@@ -68,7 +68,3 @@ class Meta:
 META = TypeAdapter(Meta)
 TASK = TypeAdapter(TaskRecord)
 PHONE = TypeAdapter(PhoneRecord)
-
-
-class LedgerError(MeekError):
-    """The ledger cannot be opened, read or written."""

@@ -1,0 +1,41 @@
+"""The flags that name a ledger."""
+
+import os
+from pathlib import Path
+
+import click
+from click.core import ParameterSource
+
+from meek.cli.options import Decorator, bundle, option, read_text
+from meek.coordinator.ledger.location import Location, PostgresUrl, locate
+from meek.protocol.errors import MeekError
+
+password_file_option = option(
+    "--db-password-file",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="File with PostgreSQL's password; or set MEEK_DB_PASSWORD.",
+)
+region_option = option("--region", help="Which region, in a database that holds several.")
+
+
+def located(text: str, password_file: Path | None, parameter: str) -> Location:
+    """The ledger that the command's `parameter` names."""
+    password = read_text(password_file).strip("\n") if password_file else None
+    where = locate(text, password or os.environ.get("MEEK_DB_PASSWORD"))
+    source = click.get_current_context().get_parameter_source(parameter)
+    typed = source is ParameterSource.COMMANDLINE
+    if typed and isinstance(where, PostgresUrl) and where.holds_password:
+        raise MeekError(
+            "other users can see a command line: give the password in MEEK_DB_PASSWORD or "
+            "--db-password-file, not in the URL"
+        )
+    return where
+
+
+def ledger_option(help: str = "The ledger: a file, or a postgresql:// URL.") -> Decorator:
+    """Passes the command `db`, a `Location`."""
+    return bundle(
+        "db",
+        lambda db, db_password_file: located(db, db_password_file, "db"),
+        [option("--db", metavar="FILE|URL", default="meek.db", help=help), password_file_option],
+    )
