@@ -61,7 +61,7 @@ class Desk:
         return [json.loads(reply.payload) for reply in changes.replies]
 
     def ask(self, op, data, client="desk", **how):
-        (reply,) = self.send(f"tasks/{op}/{client}", data, **how)
+        (reply,) = self.send(TOPICS.request(op, client), data, **how)
         return reply
 
     def task(self, name="t", **fields):

@@ -148,8 +148,7 @@ class Outlook:
             self._place, self._first = record.place, False
             self._free_at = max(self._free_at, free_at)
             self._at_best = max(self._at_best, now if over else min(end, now))
-            if free_at > booked_end:
-                self._held_by = record.id
+            self._held_by = record.id
             if timer.reached(due + self._tolerance_s / 8):
                 self.busy_until = max(self.busy_until, free_at, now + limits.overrun_grace_s)
         return prospect

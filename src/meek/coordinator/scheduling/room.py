@@ -125,7 +125,7 @@ class Room:
             slack = Slack(schedule, plan, movable, self._ready_at)
             return (_Way(slack, at, moved) for at in slack.insertions(task, to_s, from_s))
 
-        movable = [gives_way(booking, task) for booking in plan.bookings]
+        movable = [gives_way(booking, task, self._now) for booking in plan.bookings]
         if movable[0] and next(schedule.legs(plan)).leave_by < self._now:
             if task.priority == "emergency":
                 plan = plan.starting_from(schedule.whereabouts(plan, self._now))

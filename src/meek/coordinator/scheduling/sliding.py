@@ -19,12 +19,16 @@ class Insertion(NamedTuple):
     """What it adds to the phone's travel."""
 
 
-def gives_way(booking: Booking, task: Task) -> bool:
-    """Whether a booking that the phone has not yet set out for may be changed for this task."""
-    own = booking.task
-    if booking.started or not own.flexible or own.together or own.priority == "emergency":
-        return False
-    return PRIORITIES.index(own.priority) <= PRIORITIES.index(task.priority)
+def is_movable(booking: Booking, now: float) -> bool:
+    """Whether a booking may be changed at all. One whose time has come may be in hand."""
+    task = booking.task
+    fixed = booking.started or booking.start <= now or task.together
+    return task.flexible and not fixed and task.priority != "emergency"
+
+
+def gives_way(booking: Booking, task: Task, now: float) -> bool:
+    ranks = PRIORITIES.index(booking.task.priority), PRIORITIES.index(task.priority)
+    return is_movable(booking, now) and ranks[0] <= ranks[1]
 
 
 class Slack:

@@ -38,6 +38,8 @@ class Booked(Message):
 class TeamMember(Booked):
     """One member of a team, and its booking."""
 
+    written_when_null = frozenset({"alert"})
+
     state: str
     """As the states of a task. A member that was lost, and not replaced, is failed."""
     requires: list[str]
@@ -57,6 +59,8 @@ class Staffed(Booked):
 
 class ResolvedTask(Message):
     """A task as the coordinator holds it, with its window worked out."""
+
+    written_when_null = frozenset({"note"})
 
     id: str
     """The task's id."""

@@ -1,6 +1,6 @@
 """What every message has in common."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict
 
@@ -14,8 +14,22 @@ class Message(BaseModel):
     """Fields whose bad values are passed over. Older programs were free to use their names."""
 
     def encode(self) -> bytes:
-        absent = {name for name, value in vars(self).items() if value is None}
-        return self.__pydantic_serializer__.to_json(self, exclude=absent - self.written_when_null)
+        return self.__pydantic_serializer__.to_json(self, exclude=self._absent())
+
+    def _absent(self) -> dict[str, Any]:
+        """The fields to leave out, at every depth."""
+        absent: dict[str, Any] = {}
+        for name, value in vars(self).items():
+            if value is None:
+                absent[name] = True
+            elif type(value) is list:
+                if value and hasattr(value[0], "_absent"):
+                    absent[name] = {index: item._absent() for index, item in enumerate(value)}
+            elif hasattr(type(value), "_absent"):
+                absent[name] = value._absent()
+        for name in self.written_when_null:
+            absent.pop(name, None)
+        return absent
 
 
 class Question(Message):

@@ -139,6 +139,8 @@ class Teammate(Message):
 class Assignment(Message):
     """One booking in a phone's plan."""
 
+    written_when_null = frozenset({"note"})
+
     task: str
     """The task's id."""
     booking: int

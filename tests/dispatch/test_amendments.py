@@ -1,0 +1,162 @@
+"""An amendment is taken whole or not at all, and keeps the phone where it can."""
+
+import pytest
+
+from tests.dispatch.desk import at, elapsed
+
+
+def amend(desk, name="t", client="desk", **fields):
+    return desk.ask("amend", {"id": name, **fields}, client)
+
+
+def test_a_note_reaches_the_phone_and_changes_no_booking(desk):
+    first = desk.submit(note="front")
+    reply = amend(desk, note="side door")
+    assert (reply["outcome"], reply["start"], reply["booking"]) == ("amended", first["start"], 1)
+    assert desk.entry("near")["note"] == desk.status()["task"]["note"] == "side door"
+    assert amend(desk, note="")["task"]["note"] is None
+
+
+def test_the_original_sent_again_still_gets_its_original_answer(desk):
+    first = desk.submit()
+    amend(desk, lat=47.65, lon=-122.33, duration_s=60)
+    desk.restart()
+    assert desk.submit() == {**first, "state": "assigned"}
+    assert desk.status()["task"]["lat"] == 47.65
+
+
+@pytest.mark.parametrize(("window_s", "phone"), [(7200, "near"), (200, "far")])
+def test_a_new_place_keeps_the_phone_if_it_can_be_there_in_time(desk, window_s, phone):
+    desk.submit(start_within_s=window_s)
+    reply = amend(desk, lat=47.63, lon=-122.33)
+    assert (reply["phone"], desk.entry(phone)["lat"], desk.alert()) == (phone, 47.63, None)
+
+
+def test_a_new_place_that_nobody_can_reach_in_time_is_taken_and_the_soonest_goes(desk):
+    desk.submit(start_within_s=200)
+    reply = amend(desk, lat=47.70, lon=-122.33)
+    assert (reply["outcome"], reply["alert"], reply["task"]["lat"]) == ("amended", "late", 47.70)
+    assert desk.entry(reply["phone"])["lat"] == 47.70
+
+
+def test_a_phone_on_the_road_is_sent_on_from_where_it_is(desk):
+    desk.submit(lat=47.57)
+    desk.wait_until(326.9)
+    desk.state("near", lat=47.59)
+    reply = amend(desk, lat=47.55, lon=-122.33)
+    assert (reply["phone"], elapsed(reply["start"])) == ("near", pytest.approx(860.6, abs=0.2))
+
+
+def test_what_cannot_be_booked_is_rejected_with_nothing_changed(desk):
+    desk.submit()
+    before = desk.status()
+    reply = amend(desk, requires=["diver"], note="deep", lat=47.615, lon=-122.33)
+    assert (reply["outcome"], reply["reason"]) == ("rejected", "no_capable_phone")
+    assert desk.status() == before and desk.ask("get", {"id": "t"})["task"] == before["task"]
+    assert desk.quote()["start"] == before["end"]
+
+
+def test_more_time_never_moves_another_firm_booking(desk):
+    desk.submit(start_within_s=300)
+    desk.submit("next")
+    assert amend(desk, duration_s=900)["phone"] == "far"
+    assert desk.status("next")["revision"] == 1
+
+
+def test_more_time_for_someone_on_the_way_keeps_their_start(desk):
+    first = desk.submit(lat=47.59, start_within_s=330)
+    desk.wait_until(200)
+    reply = amend(desk, duration_s=3600)
+    assert (reply["phone"], elapsed(reply["start"])) == (
+        "near",
+        pytest.approx(elapsed(first["start"])),
+    )
+
+
+def test_more_time_for_started_work_is_a_fact(desk):
+    desk.submit(start_within_s=None, finish_by=at(700))
+    desk.submit("next")
+    desk.wait_until(60)
+    desk.progress("near", "started")
+    reply = amend(desk, duration_s=3600)
+    assert (reply["state"], elapsed(reply["expected_end"]), reply["late_s"]) == ("started", 3660, 0)
+    assert desk.standing("next") == ("assigned", "far", "overrun")
+
+
+def test_started_work_is_not_taken_away_for_a_capability(desk):
+    desk.state("far", capabilities=["diver"])
+    desk.submit(requires=["medic"])
+    desk.progress("near", "started")
+    assert "has started" in amend(desk, requires=["diver"])["detail"]
+
+
+def test_putting_a_task_off_keeps_the_room_that_it_had(desk):
+    desk.submit(start_within_s=300)
+    reply = amend(desk, not_before=at(5000))
+    assert (reply["phone"], elapsed(reply["start"])) == ("near", 5000)
+    assert elapsed(reply["task"]["finish_by"]) == 5900
+
+
+def test_a_raised_priority_brings_help_sooner(desk):
+    desk.submit("first")
+    assert elapsed(desk.submit()["start"]) == 660
+    reply = amend(desk, priority="emergency")
+    assert (reply["phone"], reply["task"]["priority"]) == ("far", "emergency")
+
+
+def test_a_team_is_amended_whole_or_one_member_at_a_time(desk):
+    desk.state("diver", lat=47.64, capabilities=["diver"])
+    desk.submit(team=[{}, {}], together=True)
+    reply = amend(desk, member=1, requires=["diver"])
+    assert [member["phone"] for member in reply["team"]] == ["near", "diver"]
+    assert len({member["start"] for member in reply["team"]}) == 1
+    amend(desk, note="bring rope")
+    assert desk.entry("near")["note"] == desk.entry("diver")["note"] == "bring rope"
+
+
+@pytest.mark.parametrize("marks", [{}, {"request": "a"}, {"sent_at": at(0)}])
+def test_a_repeat_changes_nothing(desk, marks):
+    desk.submit()
+    first = amend(desk, start_within_s=900, **marks)
+    desk.wait_until(30)
+    assert amend(desk, start_within_s=900, **marks) == first
+
+
+@pytest.mark.parametrize(
+    "marks", [({"request": 1}, {"request": 2}), ({"sent_at": at(-9)}, {"sent_at": at(-5)})]
+)
+def test_a_resent_amendment_does_not_undo_a_later_one(desk, marks):
+    desk.submit()
+    for note, mark in [("old", marks[0]), ("new", marks[1]), ("old", marks[0])]:
+        assert amend(desk, note=note, **mark)["outcome"] == "amended"
+    assert desk.status()["task"]["note"] == "new"
+
+
+def test_one_that_was_overtaken_changes_only_what_the_newer_left_alone(desk):
+    desk.submit()
+    amend(desk, note="new", sent_at=at(-5))
+    task = amend(desk, note="old", duration_s=60, sent_at=at(-9))["task"]
+    assert (task["note"], task["duration_s"]) == ("new", 60)
+
+
+@pytest.mark.parametrize(
+    ("fields", "words"),
+    [
+        ({}, "at least one field"),
+        ({"lat": 47.0}, "both 'lat' and 'lon'"),
+        ({"member": 1, "duration_s": 5}, "'member'"),
+        ({"not_before": "2030-01-01T00:00:00Z"}, "'not_before' is more than"),
+        ({"finish_by": "2030-01-01T00:00:00Z"}, "'finish_by' makes the window"),
+        ({"client": "rival", "note": "x"}, "has no task"),
+    ],
+)
+def test_a_bad_amendment_is_invalid(desk, fields, words):
+    desk.submit()
+    assert words in amend(desk, **fields)["detail"]
+    assert desk.status()["revision"] == 1
+
+
+def test_a_finished_task_is_not_amended(desk):
+    desk.submit()
+    desk.progress("near", "done")
+    assert amend(desk, note="late")["reason"] == "already_finished"

@@ -1,0 +1,118 @@
+"""No legal message may cost more than a bounded amount of work, or of bytes."""
+
+import json
+
+import pytest
+
+from meek.coordinator.dispatch import outlook
+from meek.coordinator.dispatch.dispatcher import Dispatcher
+from meek.coordinator.dispatch.faults import PhoneFault
+from meek.coordinator.dispatch.inputs import Input
+from meek.protocol import limits
+from meek.protocol.topics import Route
+from tests.dispatch.desk import TOPICS, Desk, at
+
+DAY = 86_400
+
+
+def fill(desk, count, **fields):
+    """In one batch, so that the plan is written out once."""
+    for number in range(count):
+        task = desk.task(f"t{number}", not_before=at(DAY + 700 * number), **fields)
+        payload = json.dumps(task).encode()
+        desk.dispatcher.handle(
+            Input.parse(Route("submit", "desk"), payload, desk.now, False), desk.now
+        )
+    desk.state("bystander", max_speed_kmh=0.001, lat=10)
+
+
+def test_a_crawling_phone_with_a_far_booking_fits_in_the_calendar():
+    desk = Desk()
+    desk.state("p", max_speed_kmh=900)
+    for number, lon in enumerate((57.67, -122.33, 57.67, -122.33, 57.67)):
+        desk.submit(
+            f"t{number}",
+            lat=47.61 * (-1) ** (number + 1),
+            lon=lon,
+            not_before=at((number + 2) * DAY),
+        )
+    desk.state("p", max_speed_kmh=0.001)
+    desk.restart(down_s=10)
+    assert [desk.alert(name) for name in desk.plan("p")] == ["late"] * 5
+    desk.wait_until(7 * DAY)
+    assert desk.plan("p") == []
+
+
+def test_a_plan_is_bounded_in_bytes_and_still_lists_every_booking():
+    desk = Desk()
+    desk.state("p")
+    fill(desk, 169, note="\x01" * 2000)
+    plan = desk.latest["phones/p/assignments"]
+    assert len(json.dumps(plan, separators=(",", ":"))) <= limits.PLAN_BYTES
+    first, *_, last = plan["assignments"]
+    assert (len(plan["assignments"]), len(first["note"])) == (169, 2000)
+    assert last["brief"] and last["note"] is None
+
+
+def test_when_a_phone_with_a_long_plan_retires_requests_are_answered_in_between(desk):
+    fill(desk, 60)
+    desk.send("phones/near/state", b"")
+    assert 0 < len(desk.plan("far")) < 20 and desk.dispatcher.next_due <= desk.now
+    assert desk.submit("urgent", start_within_s=300)["phone"] == "far"
+    desk.restart()
+    desk.wait_until(0)
+    assert (desk.plan("near"), len(desk.plan("far"))) == ([], 61)
+
+
+def test_a_phone_whose_plan_raises_is_named_and_can_be_set_aside(desk, monkeypatch):
+    desk.submit()
+
+    def absence(self, real=outlook.Outlook._absence):
+        return 1 / 0 if self._phone.terms.max_speed_kmh == 31 else real(self)
+
+    desk.state("near", max_speed_kmh=31)
+    monkeypatch.setattr(outlook.Outlook, "_absence", absence)
+    with pytest.raises(PhoneFault) as fault:
+        desk.restart()
+    desk.dispatcher = Dispatcher(desk.ledger.snapshot(), desk.settings, TOPICS, desk.policy)
+    desk.dispatcher.set_aside(fault.value.phone, desk.now)
+    desk.dispatcher.resume(desk.now)
+    desk.quote()
+    assert desk.standing() == ("assigned", "far", "unavailable")
+
+
+def test_a_token_belongs_to_its_sender():
+    desk = Desk()
+    desk.settings = type(desk.settings)(supervisors=frozenset({"chief", "deputy"}))
+    desk.restart()
+    desk.state("a")
+    desk.state("b", lat=47.62)
+    desk.submit()
+    assert desk.ask("move", {"id": "t", "request": 1}, "chief")["phone"] == "b"
+    assert desk.ask("move", {"id": "t", "request": 1}, "deputy")["phone"] == "a"
+    assert desk.ask("move", {"id": "t", "request": 1}, "chief")["phone"] == "a"
+
+
+def test_a_near_miss_in_a_state_is_logged_once_and_a_field_of_its_own_never():
+    desk = Desk()
+    for _ in range(3):
+        desk.state("p", available_untill=at(60), battery=80, speed=3)
+    ((_, facts),) = desk.warnings
+    assert "did you mean 'available_until'" in facts["detail"]
+
+
+def test_an_older_program_may_use_the_name_of_a_newer_field():
+    desk = Desk()
+    desk.state("p", mode="eco", name=7)
+    assert desk.quote()["phone"] == "p"
+    assert len(desk.warnings) == 2
+
+
+@pytest.mark.parametrize(
+    ("has", "needs"),
+    [("sanit\u00e4ter", "Sanita\u0308ter"), ("medic", "\uff2d\uff25\uff24\uff29\uff23\u3000")],
+)
+def test_capabilities_match_however_their_letters_are_encoded(has, needs):
+    desk = Desk()
+    desk.state("p", capabilities=[has])
+    assert desk.quote(requires=[needs])["phone"] == "p"

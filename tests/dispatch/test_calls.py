@@ -1,0 +1,306 @@
+"""Priorities, teams, flexible work and shifts, as a submitter and the phones see them."""
+
+import pytest
+
+from tests.dispatch.desk import Desk, at, elapsed
+
+MEDIC, FIRE = {"requires": ["medic"]}, {"requires": ["fire"]}
+
+
+def latest(choice):
+    return max(choice.slots, key=lambda slot: (slot.start, slot.phone))
+
+
+def row(policy=latest, count=8):
+    """Phones p0, p1... each 133 s farther from HOME."""
+    desk = Desk(policy)
+    for number in range(count):
+        desk.state(f"p{number}", lat=47.61 + number / 100)
+    return desk
+
+
+def phones(message):
+    return [member["phone"] for member in message["team"]]
+
+
+@pytest.mark.parametrize(
+    ("priority", "phone"), [(None, "p7"), ("urgent", "p2"), ("emergency", "p0")]
+)
+def test_priority_bounds_what_the_policy_may_pick(priority, phone):
+    desk = row()
+    assert desk.submit(priority=priority)["phone"] == phone
+    assert desk.entry(phone).get("priority") == desk.status()["task"].get("priority") == priority
+
+
+def test_a_policy_cannot_put_off_an_urgent_task():
+    desk = row(lambda choice: (slot := next(iter(choice.slots))).at(slot.latest_start), 1)
+    assert elapsed(desk.submit(priority="urgent")["start"]) == pytest.approx(360, abs=0.01)
+
+
+@pytest.mark.parametrize(("priority", "start"), [("routine", 660), ("urgent", 260)])
+def test_an_urgent_task_comes_forward_when_its_phone_is_free_early(priority, start):
+    desk = row(count=1)
+    desk.submit("first")
+    desk.wait_until(60)
+    desk.progress("p0", "started", "first")
+    desk.submit(priority=priority)
+    desk.wait_until(200)
+    desk.progress("p0", "done", "first")
+    assert (elapsed(desk.status()["start"]), desk.status()["booking"]) == (start, 1)
+    assert elapsed(desk.entry("p0")["start"]) == start
+
+
+@pytest.fixture
+def station():
+    desk = Desk()
+    desk.state("both", capabilities=["medic", "fire"])
+    desk.state("medic", lat=47.62)
+    desk.state("medic2", lat=47.63)
+    return desk
+
+
+def test_a_team_is_matched_and_not_picked_one_by_one(station):
+    reply = station.submit(team=[MEDIC, {**FIRE, "duration_s": 60}])
+    assert phones(reply) == ["medic", "both"] and reply["phone"] == "medic"
+    assert [elapsed(m["end"]) - elapsed(m["start"]) for m in reply["team"]] == pytest.approx(
+        [600, 60]
+    )
+    assert [mate["phone"] for mate in station.entry("both")["teammates"]] == ["medic"]
+
+
+def test_a_team_that_cannot_be_whole_books_nobody(station):
+    reply = station.submit(team=[FIRE, MEDIC, FIRE])
+    assert (reply["reason"], station.plan("both")) == ("no_capable_phone", [])
+    assert "needs 2 phones with fire, and only 1" in reply["detail"]
+    assert [member["requires"] for member in station.status()["team"]] == [
+        ["fire"],
+        ["medic"],
+        ["fire"],
+    ]
+
+
+def test_a_rejected_team_is_told_when_it_could_have_been_whole(station):
+    reply = station.submit(team=[{}] * 3, start_within_s=200)
+    assert reply["reason"] == "too_far"
+    assert elapsed(reply["earliest_start"]) == pytest.approx(60 + 266.9, abs=0.1)
+
+
+def test_together_starts_everyone_when_the_last_can(station):
+    reply = station.submit(team=[{}, {}], together=True)
+    assert [elapsed(m["start"]) for m in reply["team"]] == pytest.approx([193.4] * 2, abs=0.1)
+
+
+def test_a_team_is_started_by_one_and_done_by_all(station):
+    station.submit(team=[MEDIC, FIRE])
+    states = []
+    for phone, event in [
+        ("both", "confirmed"),
+        ("medic", "confirmed"),
+        ("both", "done"),
+        ("medic", "done"),
+    ]:
+        station.progress(phone, event)
+        states.append(station.status()["state"])
+    assert states == ["assigned", "confirmed", "started", "done"]
+
+
+def test_a_lost_member_is_replaced_by_someone_new_or_the_rest_go_on(station):
+    station.submit(team=[MEDIC, FIRE])
+    station.progress("medic", "declined")
+    assert (phones(station.status()), station.alert()) == (["medic2", "both"], None)
+    assert [member["booking"] for member in station.status()["team"]] == [3, 2]
+    station.progress("both", "declined")
+    assert (station.status()["state"], station.alert()) == ("assigned", "short_handed")
+    assert station.entry("medic2")["teammates"] == []
+    station.restart()
+    station.progress("medic2", "done")
+    assert [member["state"] for member in station.status()["team"]] == ["done", "failed"]
+    assert station.status()["state"] == "done"
+
+
+def test_a_team_fails_with_its_last_member_and_is_cancelled_whole(station):
+    station.submit(team=[{}] * 3)
+    station.submit("u", team=[{}] * 3)
+    station.ask("cancel", {"id": "u"})
+    for name in ("both", "medic", "medic2"):
+        assert station.plan(name) == ["t"]
+        station.progress(name, "declined")
+    assert station.status()["state"] == "failed"
+
+
+def test_a_supervisor_moves_one_member_and_never_onto_another(station):
+    station.submit(team=[MEDIC, MEDIC])
+    move = {"id": "t", "member": 1}
+    assert (
+        "already in the team" in station.ask("move", {**move, "phone": "both"}, "chief")["detail"]
+    )
+    assert phones(station.ask("move", move, "chief")) == ["both", "medic2"]
+
+
+@pytest.mark.parametrize(
+    ("fields", "words"),
+    [
+        ({"team": []}, "'team'"),
+        ({"team": [{}] * 33}, "at most 32"),
+        ({"team": [{"require": ["x"]}]}, "'team[0].require'; did you mean 'requires'?"),
+        ({"team": [{}, {}], "phone": "both"}, "cannot go with"),
+        ({"priority": "high"}, "'emergency'"),
+    ],
+)
+def test_a_bad_team_or_priority_is_named(station, fields, words):
+    assert words in station.submit(**fields)["detail"]
+
+
+def test_new_fields_count_in_telling_a_repeat_from_a_conflict(station):
+    first = station.submit(team=[MEDIC, FIRE])
+    assert station.submit(team=[MEDIC, FIRE], priority="routine") == {**first, "state": "assigned"}
+    assert station.submit(team=[MEDIC, FIRE], priority="urgent")["reason"] == "id_conflict"
+
+
+def test_only_a_supervisor_names_the_phone_and_it_is_that_phone_or_none(station):
+    assert station.submit(phone="medic")["reason"] == "not_allowed"
+    assert station.ask("submit", station.task(phone="medic2"), "chief")["phone"] == "medic2"
+    station.progress("medic2", "declined")
+    assert station.latest["tasks/status/chief/t"]["state"] == "failed"
+
+
+def test_options_give_each_phones_start_or_its_reason(station):
+    station.state("boat", capabilities=["boat"])
+    station.submit(**MEDIC, start_within_s=250)
+    found = station.ask("options", {"id": "t"}, "chief")["options"]
+    assert [(o["phone"], o["verdict"], round(elapsed(o.get("start", at(0))))) for o in found] == [
+        ("medic", "had_slot", 193),
+        ("medic2", "too_far", 327),
+        ("boat", "lacks_capability", 0),
+    ]
+    assert (
+        "boat lacks medic" in station.ask("move", {"id": "t", "phone": "boat"}, "chief")["detail"]
+    )
+
+
+@pytest.mark.parametrize("flexible", [True, False])
+def test_only_a_flexible_booking_slides_to_make_room(flexible):
+    desk = row(count=1)
+    desk.submit("visit", flexible=flexible)
+    assert (desk.submit(start_within_s=100)["outcome"] == "accepted") == flexible
+    visit = desk.status("visit")
+    assert (elapsed(visit["start"]), visit["reason"]) == (
+        (660, "replanned") if flexible else (60, None)
+    )
+    assert elapsed(desk.entry("p0", "visit")["start"]) == elapsed(visit["start"])
+
+
+def test_a_flexible_booking_changes_phones_or_stays_and_is_never_failed(station):
+    station.state("both", capabilities=["medic", "fire", "boat"])
+    station.submit("visit", **MEDIC, flexible=True, start_within_s=300)
+    assert station.submit(**FIRE, start_within_s=100)["phone"] == "both"
+    assert station.standing("visit") == ("assigned", "medic", "replanned")
+    station.ask("cancel", {"id": "t"})
+    station.submit("row", requires=["boat"], flexible=True, start_within_s=300)
+    assert station.submit("u", **FIRE, start_within_s=100)["reason"] == "all_busy"
+    assert station.status("row")["revision"] == 1
+
+
+@pytest.mark.parametrize("priority", ["urgent", "emergency"])
+def test_only_an_emergency_turns_a_phone_round(priority):
+    desk = row(count=1)
+    desk.submit("visit", lat=47.65, flexible=True)
+    desk.wait_until(193.4)
+    desk.state("p0", lat=47.62)
+    reply = desk.submit(lat=47.62, priority=priority)
+    assert desk.plan("p0") == (["t", "visit"] if priority == "emergency" else ["visit", "t"])
+    assert (reply["distance_km"] < 0.01) == (priority == "emergency")
+    assert desk.alert() is desk.alert("visit") is None
+
+
+def test_started_work_is_not_interrupted_even_for_an_emergency():
+    desk = row(count=1)
+    desk.submit("visit", flexible=True)
+    desk.progress("p0", "started", "visit")
+    assert desk.submit(priority="emergency", start_within_s=300)["reason"] == "all_busy"
+
+
+def test_a_flexible_booking_that_is_held_up_makes_way_for_a_firm_one():
+    desk = row(count=1)
+    desk.submit("first")
+    desk.submit("visit", flexible=True)
+    desk.submit(not_before=at(1300), start_within_s=0)
+    desk.progress("p0", "started", "first", at=at(0))
+    desk.report("p0", 800)
+    assert (desk.plan("p0"), desk.alert(), desk.alert("visit")) == (
+        ["first", "t", "visit"],
+        None,
+        None,
+    )
+
+
+BREAK = [{"start": at(1000), "end": at(2000)}]
+
+
+@pytest.mark.parametrize(
+    ("shift", "task", "start"),
+    [
+        ({"available_from": at(500)}, {}, 500 + 133.4),
+        ({"breaks": BREAK}, {}, 193.4),
+        ({"breaks": BREAK}, {"duration_s": 900}, 2133.4),
+        ({"breaks": BREAK}, {"not_before": at(2050)}, 2133.4),
+    ],
+)
+def test_nobody_travels_or_works_off_shift(shift, task, start):
+    desk = Desk()
+    desk.state("p", **shift)
+    assert elapsed(desk.submit(lat=47.62, **task)["start"]) == pytest.approx(start, abs=0.1)
+
+
+@pytest.mark.parametrize("shift", [{"available_from": at(2000)}, {"breaks": BREAK}])
+def test_a_phone_that_rests_is_called_off_shift_and_not_booked(shift):
+    desk = Desk()
+    desk.state("p", **shift)
+    reply = desk.quote(not_before=at(1100), start_within_s=0)
+    assert (reply["detail"], elapsed(reply["earliest_start"])) == ("1 phone: 1 off shift", 2000)
+
+
+def test_a_new_break_moves_the_booking_that_falls_in_it(desk):
+    desk.submit(not_before=at(1500))
+    desk.state("near", breaks=BREAK)
+    assert desk.standing() == ("assigned", "far", "unavailable")
+
+
+def duty(desk, on_duty, **fields):
+    return desk.ask("duty", {"phone": "near", "on_duty": on_duty, **fields}, "chief")
+
+
+def test_off_duty_outlasts_the_phones_reports_and_a_restart_and_spares_work_in_hand(desk):
+    desk.submit()
+    desk.submit("next")
+    desk.progress("near", "started")
+    assert duty(desk, False)["outcome"] == "noted"
+    desk.restart()
+    desk.state("near", available_until=at(99_999))
+    assert (desk.plan("near"), desk.plan("far"), desk.quote()["phone"]) == (["t"], ["next"], "far")
+    assert desk.latest["phones/near/assignments"]["on_duty"] is False
+    duty(desk, True)
+    assert desk.quote(not_before=at(700), start_within_s=0)["phone"] == "near"
+
+
+def test_duty_lapses_and_an_older_word_does_not_undo_a_newer(desk):
+    duty(desk, False, until=at(500), sent_at=at(-1))
+    duty(desk, True, sent_at=at(-5))
+    assert desk.quote(start_within_s=300)["phone"] == "far"
+    desk.wait_until(500)
+    assert desk.quote(start_within_s=300)["phone"] == "near"
+    assert "on_duty" not in desk.latest["phones/near/assignments"]
+
+
+def test_on_duty_overrules_a_shift_that_is_over_until_the_responder_states_another(desk):
+    desk.state("near", available_until=at(-10))
+    duty(desk, True)
+    desk.state("near", available_until=at(-10))
+    assert desk.quote()["phone"] == "near"
+    desk.state("near", available_until=at(0))
+    assert desk.quote()["phone"] == "far"
+
+
+def test_duty_is_for_supervisors_and_known_phones(desk):
+    assert desk.ask("duty", {"phone": "near", "on_duty": False})["reason"] == "not_allowed"
+    assert duty(desk, False, phone="who")["reason"] == "unknown_phone"

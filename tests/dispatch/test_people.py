@@ -1,0 +1,385 @@
+"""People are late, early and out of signal. Each test says what a dispatcher would want.
+
+Turnout is 60 s. At 30 km/h, a hundredth of a degree north is 1.11 km and takes 133 s.
+"""
+
+import random
+
+import pytest
+
+from meek.protocol.clock import moment
+from tests.dispatch.desk import START, Desk, at, elapsed
+
+DAY = 86_400
+SCENE = {"lat": 47.62}
+
+
+@pytest.fixture
+def pair():
+    """`near` is 133 s from SCENE, and `far` 17 minutes."""
+    desk = Desk()
+    desk.state("near")
+    desk.state("far", lat=47.6965)
+    return desk
+
+
+def at_work(desk, **task):
+    desk.submit(**SCENE, **task)
+    desk.wait_until(193)
+    desk.progress("near", "started")
+    return 193 + 600
+
+
+@pytest.mark.parametrize("every_s", [30, 300, 590])
+def test_work_that_runs_long_stays_with_whoever_is_heard_doing_it(pair, every_s):
+    end = at_work(pair)
+    for hours in (0.3, 1, 3, 9):
+        pair.report("near", end + hours * 3600, every_s, **SCENE)
+        assert (pair.standing(), pair.alert()) == (("started", "near", None), "overrun")
+        assert elapsed(pair.status()["expected_end"]) > end + hours * 3600
+    pair.progress("near", "done")
+    assert (pair.standing(), pair.alert()) == (("done", "near", None), None)
+    assert pair.status()["revision"] < 30
+
+
+def test_a_phone_at_work_past_its_end_is_busy_and_not_gone(pair):
+    pair.send("phones/far/state", b"")
+    end = at_work(pair)
+    pair.report("near", end + 30, **SCENE)
+    assert pair.quote(**SCENE, start_within_s=600)["reason"] == "all_busy"
+    assert pair.quote(**SCENE, not_before=at(DAY))["phone"] == "near"
+
+
+def test_the_booking_behind_long_work_moves_only_once_another_phone_would_be_sooner(pair):
+    end = at_work(pair)
+    pair.submit("next", **SCENE)
+    pair.report("near", end + 200, **SCENE)
+    assert (pair.standing("next"), pair.alert("next")) == (("assigned", "near", None), "late")
+    assert "held up at t" in pair.status("next")["alert_detail"]
+    pair.state("far", **SCENE)
+    pair.report("near", end + 240, **SCENE)
+    assert pair.standing("next") == ("assigned", "far", "overrun")
+
+
+def test_extend_sets_the_expected_end_and_holds_off_the_time_limit(pair):
+    end = at_work(pair)
+    pair.wait_until(end - 10)
+    for _ in range(2):
+        pair.progress("near", "extend", remaining_s=1500, at=at(end - 10))
+    assert elapsed(pair.status()["expected_end"]) == end + 1490
+    assert elapsed(pair.entry("near")["expected_end"]) == end + 1490
+    pair.wait_until(end + 1490)
+    assert (pair.standing(), pair.alert()) == (("started", "near", None), None)
+    assert pair.kinds().count("extended") == 1
+
+
+def test_three_minutes_in_a_basement_cost_nothing_and_are_told(pair):
+    at_work(pair)
+    for days in (1, 7, 30):
+        pair.submit(f"in{days}", **SCENE, not_before=at(days * DAY))
+    pair.presence("near", False)
+    assert (pair.alert(), pair.alert("in30")) == ("silent", None)
+    pair.wait_until(193 + 180)
+    assert pair.alert("in30") == "silent"
+    pair.presence("near", True, "c2")
+    assert pair.plan("near") == ["t", "in1", "in7", "in30"]
+    assert [pair.alert(name) for name in pair.plan("near")] == [None] * 4
+
+
+def test_work_in_silence_is_given_its_time_and_the_grace_and_a_late_done_is_shown(pair):
+    end = at_work(pair, start_within_s=300)
+    pair.presence("near", False)
+    pair.wait_until(end + 899)
+    assert (pair.standing(), pair.alert()) == (("started", "near", None), "silent")
+    pair.wait_until(end + 901)
+    assert pair.standing() == ("failed", "near", "offline")
+    for _ in range(500):
+        pair.progress("near", "done", at=at(end + 60), booking=1)
+    assert (pair.status()["state"], elapsed(pair.status()["reported_done_at"])) == (
+        "failed",
+        end + 60,
+    )
+    assert pair.kinds().count("late") == 1
+
+
+def test_a_phone_that_comes_back_still_at_lost_work_is_not_taken_for_free(pair):
+    end = at_work(pair, start_within_s=300)
+    pair.wait_until(end + 1000)
+    pair.state("near", **SCENE)
+    assert pair.quote(**SCENE, start_within_s=600)["outcome"] == "rejected"
+    pair.progress("near", "done")
+    assert pair.quote(**SCENE, start_within_s=600)["phone"] == "near"
+
+
+def test_an_offline_phones_booking_moves_half_an_hour_before_it_was_to_leave(pair):
+    pair.submit(not_before=at(DAY))
+    pair.presence("near", False)
+    pair.report("far", DAY - 1801, 900, lat=47.6965)
+    assert (pair.standing(), pair.alert()) == (("assigned", "near", None), "silent")
+    pair.wait_until(DAY - 1800)
+    assert (pair.standing(), pair.alert()) == (("assigned", "far", "offline"), None)
+
+
+def test_a_booking_that_waits_on_an_offline_phone_takes_the_first_slot_that_opens(pair):
+    pair.submit(not_before=at(900), start_within_s=0)
+    pair.presence("near", False)
+    pair.wait_until(200)
+    pair.state("third")
+    pair.wait_until(231)
+    assert pair.standing() == ("assigned", "third", "offline")
+
+
+def test_when_a_gone_phone_never_turns_up_the_soonest_goes_even_if_late(pair):
+    pair.submit(**SCENE, start_within_s=300)
+    pair.presence("near", False)
+    pair.wait_until(193 + 301)
+    assert (pair.standing(), pair.alert()) == (("assigned", "far", "offline"), "late")
+
+
+@pytest.mark.parametrize("event", ["started", "done"])
+def test_a_phone_that_was_thought_gone_and_is_on_scene_gets_its_task_back(pair, event):
+    pair.submit(**SCENE)
+    pair.presence("near", False)
+    pair.wait_until(250)
+    assert pair.plan("far") == ["t"]
+    pair.presence("near", True, "c2")
+    pair.progress("near", event, booking=1, at=at(195))
+    assert (pair.standing(), pair.plan("far")) == ((event, "near", "reclaimed"), [])
+    pair.restart()
+    pair.progress("near", "done", booking=1)
+    assert pair.status()["state"] == "done"
+
+
+def test_nobody_is_taken_off_work_for_a_former_phone(pair):
+    pair.submit(**SCENE)
+    pair.presence("near", False)
+    pair.wait_until(1300)
+    pair.progress("far", "started")
+    pair.progress("near", "started", booking=1)
+    assert pair.standing() == ("started", "far", "offline")
+
+
+@pytest.mark.parametrize("wild", [{"lat": 0, "lon": 0}, {"lat": 47.68}, {"lat": -47.61}])
+def test_one_wild_fix_between_good_ones_changes_nothing(pair, wild):
+    pair.submit(**SCENE, start_within_s=300)
+    pair.submit("later", not_before=at(30 * DAY))
+    pair.wait_until(90)
+    pair.state("near", lat=47.612)
+    pair.wait_until(120)
+    pair.state("near", **wild)
+    pair.wait_until(150)
+    pair.state("near", lat=47.617)
+    assert [pair.status(name)["revision"] for name in ("t", "later")] == [1, 1]
+
+
+def test_a_receiver_with_no_lock_says_0_0_again_and_again_and_moves_nothing(pair):
+    pair.submit(not_before=at(DAY))
+    pair.report("near", 600, lat=0, lon=0)
+    assert pair.status()["revision"] == 1
+
+
+def test_a_second_fix_that_agrees_is_believed(pair):
+    pair.submit(**SCENE)
+    pair.wait_until(70)
+    pair.state("near", lat=47.4)
+    assert pair.status()["revision"] == 1
+    pair.wait_until(100)
+    pair.state("near", lat=47.401)
+    assert pair.standing() == ("assigned", "far", "unreachable")
+
+
+def test_a_phone_with_no_booking_is_believed_at_once_except_at_0_0(pair):
+    pair.state("near", lat=48.61)
+    assert pair.quote(lat=48.61)["distance_km"] == 0
+    pair.state("near", lat=0, lon=0)
+    assert pair.quote(lat=48.61)["distance_km"] == 0
+    pair.state("new", lat=0, lon=0, capabilities=["boat"])
+    assert pair.quote(requires=["boat"])["reason"] == "no_capable_phone"
+
+
+def test_a_phone_that_is_quicker_than_it_said_is_followed(pair):
+    pair.submit(lat=47.5, not_before=at(DAY))
+    for step in range(1, 6):
+        pair.wait_until(30 * step)
+        pair.state("near", lat=47.61 - 0.008 * step)
+    assert elapsed(pair.entry("near")["leave_by"]) > DAY - 133.5 * 8
+
+
+@pytest.mark.parametrize("window_s", [200, 7200])
+def test_someone_two_minutes_away_is_not_swapped_for_someone_seventeen(pair, window_s):
+    pair.submit(**SCENE, start_within_s=window_s)
+    pair.report("near", 400)
+    assert (pair.standing(), pair.alert()) == (("assigned", "near", None), "late")
+    assert elapsed(pair.status()["expected_start"]) == pytest.approx(400 + 133, abs=70)
+    pair.wait_until(530)
+    pair.progress("near", "started")
+    assert (pair.alert(), pair.status()["late_s"]) == (None, max(0, 530 - window_s))
+
+
+def test_someone_who_never_gets_going_is_replaced_in_the_end_and_for_good(pair):
+    pair.submit(**SCENE, start_within_s=200)
+    pair.report("near", 1600)
+    assert (pair.standing(), pair.alert()) == (("assigned", "far", "unreachable"), "late")
+    assert pair.status()["booking"] == 2
+
+
+@pytest.mark.parametrize("every_s", [30, 300, 420])
+@pytest.mark.parametrize("lat", [47.62, 47.622])
+def test_someone_at_the_door_keeps_the_task_until_it_is_given_up(pair, lat, every_s):
+    pair.submit(**SCENE, start_within_s=200)
+    pair.wait_until(200)
+    pair.state("near", lat=lat)
+    pair.report("near", 3600, every_s, lat=lat)
+    assert (pair.standing(), pair.alert()) == (("assigned", "near", None), "not_started")
+    pair.report("near", 800 + 6 * 3600 + 1, every_s, lat=lat)
+    assert pair.standing() == ("failed", "near", "unreachable")
+
+
+def test_someone_who_left_without_a_word_does_not_hold_a_task_for_ever(pair):
+    at_work(pair, start_within_s=300)
+    pair.report("near", 900 + 6 * 3600 + 1, 300, lat=47.55)
+    assert pair.standing() == ("failed", "near", "overrun")
+
+
+@pytest.mark.parametrize("terms", [{"capabilities": []}, {"available_until": at(300)}])
+def test_work_in_hand_is_finished_whatever_happens_to_the_shift_or_the_kit(pair, terms):
+    at_work(pair, requires=["medic"])
+    pair.submit("next", **SCENE, requires=["medic"])
+    pair.state("near", **SCENE, **terms)
+    assert (pair.standing(), pair.alert()) == (("started", "near", None), None)
+    assert pair.standing("next") == ("assigned", "far", "unavailable")
+
+
+def test_a_phone_that_finishes_early_is_free_at_once(pair):
+    at_work(pair)
+    pair.wait_until(300)
+    pair.progress("near", "done")
+    assert elapsed(pair.quote(**SCENE)["start"]) == 360
+
+
+def test_a_hard_deadline_fails_as_soon_as_nobody_can_meet_it(pair):
+    pair.submit(**SCENE, start_within_s=300, hard_deadline=True)
+    pair.report("near", 160)
+    assert pair.status()["state"] == "assigned"
+    pair.report("near", 240)
+    assert pair.standing() == ("failed", "near", "unreachable")
+
+
+def test_a_hard_deadline_takes_any_phone_that_can_still_meet_it(pair):
+    pair.submit(**SCENE, start_within_s=330, hard_deadline=True)
+    pair.state("third", **SCENE)
+    pair.report("near", 240)
+    assert pair.standing() == ("assigned", "third", "unreachable")
+
+
+@pytest.mark.parametrize("slow_s", [600, 2100, 1024 * 7 * DAY, -600])
+def test_a_wrong_clock_is_allowed_for_and_logged_once(slow_s):
+    desk = Desk()
+
+    def stamp():
+        return moment(desk.now - slow_s).isoformat()
+
+    for seconds in (0, 30, 60):
+        desk.wait_until(seconds)
+        desk.state("p", at=stamp())
+    start = elapsed(desk.submit(**SCENE)["start"])
+    desk.wait_until(start)
+    desk.progress("p", "started", at=stamp())
+    assert elapsed(desk.status()["expected_end"]) == pytest.approx(start + 600, abs=0.01)
+    for seconds in range(300, 3000, 300):
+        desk.wait_until(start + seconds)
+        desk.state("p", **SCENE, at=stamp())
+    assert desk.standing() == ("started", "p", None)
+    assert len(desk.warnings) == 1 and "clock" in desk.warnings[0][0]
+
+
+def test_old_reports_that_come_in_a_bunch_are_no_wrong_clock():
+    desk = Desk()
+    for number in range(20):
+        desk.wait_until(number / 10)
+        desk.state("p", at=at(-4000 + 30 * number))
+    assert (desk.quote()["reason"], desk.warnings) == ("no_phones", [])
+
+
+@pytest.mark.parametrize("order", ["will first", "will last", "no tokens"])
+def test_a_clock_that_steps_back_before_a_reconnection_leaves_nobody_offline(order):
+    desk, (old, new) = Desk(), (None, None) if order == "no tokens" else ("a", "b")
+    desk.presence("p", True, old, at=at(0))
+    desk.state("p", at=at(0))
+    desk.wait_until(100)
+    steps = [(False, old, {}), (True, new, {"at": at(-3500)})]
+    for online, token, dated in reversed(steps) if order == "will last" else steps:
+        desk.presence("p", online, token, **dated)
+    for seconds in (100, 130):
+        desk.wait_until(seconds)
+        desk.state("p", **SCENE, at=at(seconds - 3600))
+    assert desk.quote(**SCENE)["distance_km"] == 0
+
+
+def test_turning_confirms_on_gives_the_full_time_to_confirm(desk):
+    desk.submit(not_before=at(1500))
+    desk.wait_until(600)
+    desk.state("near", confirms=True)
+    desk.wait_until(719)
+    desk.progress("near", "confirmed")
+    desk.wait_until(1000)
+    assert desk.standing() == ("confirmed", "near", None)
+
+
+def test_missing_one_confirmation_casts_no_doubt_on_work_in_hand(pair):
+    pair.state("near", confirms=True)
+    pair.submit(**SCENE)
+    pair.progress("near", "confirmed")
+    pair.wait_until(193)
+    pair.progress("near", "started")
+    pair.submit("next", **SCENE)
+    pair.wait_until(320)
+    assert (pair.standing("next"), pair.alert()) == (("assigned", "far", "unconfirmed"), None)
+
+
+@pytest.mark.parametrize(("lat", "state"), [(47.65, "assigned"), (47.61, "started")])
+def test_started_on_tomorrows_task_is_told_and_does_not_cost_the_day(lat, state):
+    desk = Desk()
+    desk.state("p")
+    desk.submit(lat=lat, not_before=at(DAY))
+    desk.progress("p", "started")
+    assert (desk.status()["state"], desk.alert()) == (state, "early")
+    assert elapsed(desk.quote()["start"]) <= 600
+
+
+def test_gps_noise_makes_no_new_plans():
+    desk, rng = Desk(), random.Random(0)
+    desk.state("p", max_speed_kmh=5)
+    desk.submit(**SCENE, not_before=at(DAY))
+    revision = desk.latest["phones/p/assignments"]["revision"]
+    for step in range(120):
+        desk.wait_until(5 * step)
+        noise = {"lat": rng.gauss(47.61, 9e-5), "lon": rng.gauss(-122.33, 13e-5)}
+        desk.state("p", max_speed_kmh=5, **noise)
+    assert desk.latest["phones/p/assignments"]["revision"] == revision
+
+
+def test_a_drifting_estimate_is_told_about_once_a_minute(pair):
+    pair.submit(**SCENE)
+    pair.report("near", 360, every_s=1)
+    assert 4 <= pair.status()["revision"] <= 8
+    assert pair.kinds().count("alert") == 1
+
+
+def test_the_margin_is_added_to_each_trip():
+    desk = Desk(travel_margin_s=80)
+    desk.state("p")
+    first, second = desk.submit(**SCENE), desk.submit("u")
+    assert elapsed(first["start"]) == pytest.approx(60 + 80 + 133.4, abs=0.1)
+    assert elapsed(second["start"]) - elapsed(first["end"]) == pytest.approx(80 + 133.4, abs=0.1)
+    assert elapsed(desk.entry("p")["leave_by"]) == pytest.approx(60)
+
+
+def test_a_will_of_a_shared_connection_counts_for_all_of_its_phones(pair):
+    for name in ("near", "far"):
+        pair.presence(name, True, "bridge", shared=True)
+    pair.state("own", capabilities=[])
+    pair.presence("near", False, "bridge", shared=True)
+    assert pair.quote(requires=["medic"])["reason"] == "no_capable_phone"
+    assert pair.latest["phones/far/presence"] == {"online": False, "connection": "bridge"}
+    assert (pair.quote()["phone"], pair.now) == ("own", START)
