@@ -26,6 +26,10 @@ __all__ = ["PLACE", "Column", "Row", "RowError", "Table", "is_blank", "read_tabl
 
 T = TypeVar("T")
 _BLANKS = {"", "-", "--", "–", "—", "n/a", "#n/a", "na", "nan", "nat", "null", "none", "\\n"}
+_BLANKS |= {"<null>", "(null)", "<na>"}
+# Spreadsheets save TRUE and FALSE in the language of their menus.
+_YES = {"yes", "y", "true", "t", "1", "1.0", "x", "ja", "wahr", "oui", "vrai", "sí", "verdadero"}
+_NO = {"no", "n", "false", "f", "0", "0.0", "nein", "falsch", "non", "faux", "falso"}
 
 
 def is_blank(text: str) -> bool:
@@ -166,6 +170,19 @@ class Row:
         if any(len(name) > limits.CAPABILITY_CHARS for name in names):
             raise self.invalid(column, f"has a name over {limits.CAPABILITY_CHARS} characters")
         return names
+
+    def yes(self, column: str) -> bool:
+        """False for an empty cell."""
+        if self.has(column) and self.text(column).casefold() not in _YES | _NO:
+            raise self.invalid(column, "must be yes, no or empty")
+        return self.text(column).casefold() in _YES
+
+    def one_of(self, column: str, words: Sequence[str]) -> str | None:
+        """None for an empty cell."""
+        word = self.text(column).casefold() if self.has(column) else None
+        if word and word not in words:
+            raise self.invalid(column, f"must be {', '.join(words)} or empty")
+        return word
 
     def number(self, column: str, low: float, high: float) -> float:
         return self._amount(column, numbers.parse_number, low, high, "")

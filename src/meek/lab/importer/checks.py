@@ -1,12 +1,14 @@
 """Signs that a log says something other than what happened."""
 
+from collections import Counter
 from collections.abc import Sequence
-from datetime import datetime
+from dataclasses import dataclass
+from datetime import UTC, datetime, tzinfo
 
 import numpy as np
 
 from meek.files.conventions import Conventions
-from meek.lab.importer.calls import Call
+from meek.lab.importer.incidents import Call
 from meek.travel.geo import Place, degrees, distance_km, distances_km, vectors
 
 # Far is beyond both: this distance, and this many times the median distance from the middle.
@@ -16,17 +18,51 @@ _FAR_MEDIANS = 10
 _RHYTHM_CALLS = 300
 
 
-def far_points(calls: Sequence[Call]) -> list[str]:
+@dataclass(frozen=True, slots=True)
+class FarPoint:
+    call: Call
+    away_km: float
+    hint: str
+    """What may have gone wrong, as a question. It is empty where nothing suggests itself."""
+
+    @property
+    def stands_for_none(self) -> bool:
+        return _is_round(self.call.place)
+
+    def __str__(self) -> str:
+        place = self.call.place
+        text = (
+            f"{place.lat:g}, {place.lon:g} is {self.away_km:,.0f} km from the middle of the calls"
+        )
+        return f"{text}; {self.hint}" if self.hint else text
+
+
+def _is_round(place: Place) -> bool:
+    """Like 25.1, 0 or -1, -1, which are real near Greenwich and a missing value anywhere else."""
+    return not (place.lat and place.lon) or (place.lat % 1 == 0 and place.lon % 1 == 0)
+
+
+def far_points(calls: Sequence[Call]) -> list[FarPoint]:
+    if not calls:
+        return []
     places = vectors([call.place.lat for call in calls], [call.place.lon for call in calls])
-    middle = Place(*map(float, degrees(np.median(places, axis=1))))
+    real = np.array([not _is_round(call.place) for call in calls])
+    real |= not real.any()
+    middle = Place(*map(float, degrees(np.median(places[:, real], axis=1))))
     away_km = distances_km(places, middle.xyz)
-    limit_km = max(_FAR_KM, _FAR_MEDIANS * float(np.median(away_km)))
-    far = sorted((calls[i].line, i) for i in np.flatnonzero(away_km > limit_km).tolist())
-    return [
-        f"line {line}: {calls[i].place.lat:g}, {calls[i].place.lon:g} is {away_km[i]:,.0f} km from "
-        f"the middle of the calls{_slip(calls[i].place, middle, limit_km)}"
-        for line, i in far
-    ]
+    limit_km = max(_FAR_KM, _FAR_MEDIANS * float(np.median(away_km[real])))
+    far = sorted(np.flatnonzero(away_km > limit_km).tolist(), key=lambda i: calls[i].line)
+    uses = Counter(calls[i].place for i in far)
+    hints = {place: _slip(place, middle, limit_km, n) for place, n in uses.items()}
+    return [FarPoint(calls[i], float(away_km[i]), hints[calls[i].place]) for i in far]
+
+
+def half_days(calls: Sequence[Call], zone: tzinfo | None) -> list[str]:
+    """For a log that was written on a 12-hour clock and has lost its AM and PM."""
+    hours = Counter(datetime.fromtimestamp(call.time, zone or UTC).hour for call in calls)
+    if len(calls) >= _RHYTHM_CALLS / 3 and hours.keys() == set(range(1, 13)):
+        return ["every call is between 01:00 and 12:59; has the log lost its AM and PM?"]
+    return []
 
 
 def suspect_utc(calls: Sequence[Call], conventions: Conventions) -> list[str]:
@@ -54,10 +90,11 @@ def suspect_utc(calls: Sequence[Call], conventions: Conventions) -> list[str]:
     return []
 
 
-def _slip(place: Place, middle: Place, limit_km: float) -> str:
+def _slip(place: Place, middle: Place, limit_km: float, uses: int) -> str:
     mended = [
         (Place(place.lat, -place.lon), "is the longitude's sign wrong?"),
         (Place(-place.lat, place.lon), "is the latitude's sign wrong?"),
         (Place(place.lon, place.lat), "are latitude and longitude swapped?"),
     ]
-    return next((f"; {hint}" for p, hint in mended if distance_km(p, middle) <= limit_km), "")
+    otherwise = "does this one spot stand for an unknown place?" if uses >= 3 else ""
+    return next((hint for p, hint in mended if distance_km(p, middle) <= limit_km), otherwise)

@@ -7,24 +7,59 @@ from dataclasses import dataclass, replace
 from itertools import count as counting
 
 from meek.files.notices import quoted
-from meek.lab.importer.calls import Call
 from meek.protocol.text import count
 from meek.protocol.topics import NAME_PATTERN, NAME_RULE
-from meek.travel.geo import distance_km
+from meek.travel.geo import Place, distance_km
 
 # Many services start their numbers again each day or year.
-_SAME_INCIDENT_S = 12 * 3600
-_SAME_PLACE_KM = 0.5
+SAME_INCIDENT_S = 12 * 3600
+SAME_PLACE_KM = 0.5
 # 1.63664E+08: a spreadsheet has rounded many different numbers to this one.
 _ROUNDED = re.compile(r"\d[.,]\d+E\+\d+", re.IGNORECASE)
 _PLACEHOLDER = re.compile(r"0*|\?+|unk(nown)?|pending|tb[ad]|#[a-z/0]+[!?]", re.IGNORECASE)
+
+
+@dataclass(frozen=True, slots=True)
+class Visit:
+    """What a row says of the unit that was sent."""
+
+    unit: str
+    unit_type: str
+    arrived: bool
+    """False only where the log has times of arrival, and none for this row."""
+    on_scene_s: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    line: int
+    id: str
+    """As the log spells it. Empty, like `kind`, where the log has none."""
+    time: float
+    place: Place
+    kind: str
+    visit: Visit
 
 
 @dataclass(slots=True)
 class Incident:
     call: Call
     """Its earliest row: what was known when the call came in."""
-    lines: list[int]
+    rows: list[Call]
+
+    def visits(self) -> list[Visit]:
+        """One for each unit that arrived, or else for the first that was sent."""
+        units: dict[object, Visit] = {}
+        for row in self.rows:
+            if row.visit.arrived:
+                known = units.setdefault(name := row.visit.unit or row.line, row.visit)
+                if known.on_scene_s is None:
+                    units[name] = row.visit
+        return [*units.values()] or [self.call.visit]
+
+
+def is_placeholder(id: str) -> bool:
+    return bool(_PLACEHOLDER.fullmatch(id))
 
 
 def merge(calls: Sequence[Call]) -> tuple[list[Incident], list[str]]:
@@ -36,21 +71,19 @@ def merge(calls: Sequence[Call]) -> tuple[list[Incident], list[str]]:
         if _ROUNDED.fullmatch(call.id):
             rounded.append(call)
             call = replace(call, id="")
-        identity = (
-            (call.time, call.place, call.kind) if _PLACEHOLDER.fullmatch(call.id) else call.id
-        )
+        identity = (call.time, call.place, call.kind) if is_placeholder(call.id) else call.id
         known = latest.get(identity)
-        if known and call.time - known.call.time <= _SAME_INCIDENT_S:
-            known.lines.append(call.line)
+        if known and call.time - known.call.time <= SAME_INCIDENT_S:
+            known.rows.append(call)
             if not known.call.kind:
                 known.call = replace(known.call, kind=call.kind)
-            moved = distance_km(call.place, known.call.place) > _SAME_PLACE_KM
+            moved = distance_km(call.place, known.call.place) > SAME_PLACE_KM
             if moved or call.kind not in ("", known.call.kind):
                 differing.append(call)
         else:
             if known:
                 reused.append(call)
-            latest[identity] = Incident(call, [call.line])
+            latest[identity] = Incident(call, [call])
             incidents.append(latest[identity])
     return incidents, [
         *_warning(rounded, "an id that a spreadsheet has rounded, so read as having none"),

@@ -1,38 +1,11 @@
-import json
-from types import SimpleNamespace
-
 import pytest
-from click.testing import CliRunner
 
-from meek.cli import cli
 from meek.files.writing import time_cell
-from meek.lab.scenario import read_tasks
 from meek.protocol.errors import MeekError
 from tests.support.shared import shared
 
 HEADER = "Incident,Received,Lat,Lon,Type\n"
 ROW = "A1,2027-01-25T09:05Z,47.5,-122.25,Aid\n"
-
-
-@pytest.fixture
-def run(tmp_path):
-    def run(log, *flags, rules=None, as_json=True):
-        if isinstance(log, str):
-            (tmp_path / "log.csv").write_text(log, encoding="utf-8")
-            log = tmp_path / "log.csv"
-        if rules:
-            (tmp_path / "rules.csv").write_text(rules)
-            flags += ("--rules", str(tmp_path / "rules.csv"))
-        out = tmp_path / "town" / "tasks.csv"
-        arguments = ["import", str(log), "--out", str(out), *flags, *["--json"] * as_json]
-        result = CliRunner().invoke(cli, arguments, catch_exceptions=False)
-        assert result.exit_code == 0, result.output
-        report = json.loads(result.stdout) if as_json else result.stdout
-        if as_json:
-            assert report["rows"] == report["tasks"] + report["merged"] + len(report["skipped"])
-        return SimpleNamespace(tasks=read_tasks(out), report=report, stderr=result.stderr)
-
-    return run
 
 
 LOGS = {
@@ -139,7 +112,7 @@ def test_a_date_alone_is_midnight_with_a_warning(run):
 
 
 def test_free_text_is_not_taken_for_the_kind(run):
-    rows = [f"2027-01-25T09:05Z,47.5,-122.25,at door {i},Aid\n" for i in range(3)]
+    rows = [f"2027-01-25T09:05Z,47.5,-122.25,at door {i},Aid {'AB'[i % 2]}\n" for i in range(4)]
     assert run("time,lat,lon,desc,title\n" + "".join(rows)).report["columns"]["kind"] == "title"
 
 
