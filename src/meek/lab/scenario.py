@@ -14,7 +14,7 @@ from meek.files.table import PLACE, Column, Row, read_table
 from meek.files.writing import Cell, time_cell, write_table
 from meek.protocol import limits
 from meek.protocol.errors import MeekError
-from meek.protocol.fields import MODES, PRIORITIES
+from meek.protocol.fields import MODES, PRIORITIES, fold_capability
 
 MemberKey = tuple[str, int]
 """A task's id, and a place in its team: 0 where it has none."""
@@ -196,15 +196,19 @@ def _member(name: str, row: Row) -> Task:
 def _term(row: Row, column: str) -> str | bool:
     if column == "priority":
         return _one_of(row, column, PRIORITIES)
-    if (word := row.text(column).casefold()) not in _YES + _NO:
+    if (word := _word(row, column)) not in _YES + _NO:
         raise row.invalid(column, "must be yes, no or empty")
     return word in _YES
 
 
 def _one_of(row: Row, column: str, words: Sequence[str]) -> str:
-    if (word := row.text(column).casefold()) not in words:
+    if (word := _word(row, column)) not in words:
         raise row.invalid(column, f"must be {', '.join(words)} or empty")
     return word
+
+
+def _word(row: Row, column: str) -> str:
+    return fold_capability(row.text(column)).removesuffix(".")
 
 
 def _phone_cells(phone: Phone) -> list[Cell]:

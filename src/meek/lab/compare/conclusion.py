@@ -14,10 +14,15 @@ from meek.travel.straight import StraightLine
 _ENOUGH = 0.95
 
 
+def chosen_fleet(fleets: Sequence[FleetResults]) -> FleetResults:
+    """The smallest that is enough, or else the largest."""
+    enough = (fleet for fleet in fleets if _best(fleet).overall.measures.acceptance_rate >= _ENOUGH)
+    return next(enough, fleets[-1])
+
+
 def answer(fleets: Sequence[FleetResults]) -> list[str]:
     """The first sentence is the headline."""
-    enough = [fleet for fleet in fleets if _best(fleet).overall.measures.acceptance_rate >= _ENOUGH]
-    fleet = enough[0] if enough else fleets[-1]
+    fleet = chosen_fleet(fleets)
     best, size = _best(fleet), len(fleet.phones)
     measures, kept = best.overall.measures, best.overall.fulfilment
     sentences = [
@@ -27,7 +32,7 @@ def answer(fleets: Sequence[FleetResults]) -> list[str]:
     if len(fleets) > 1:
         sentences.append(
             f"That is the smallest fleet tried that accepts at least {_ENOUGH:.0%}."
-            if enough
+            if measures.acceptance_rate >= _ENOUGH
             else f"That is the largest fleet tried, and none accepts {_ENOUGH:.0%}."
         )
     if measures.mean_wait_s is not None:

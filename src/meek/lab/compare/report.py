@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from html import escape
 
-from meek.lab.compare.conclusion import answer
+from meek.lab.compare.conclusion import answer, chosen_fleet
 from meek.lab.compare.results import FleetResults
 from meek.lab.compare.tables import footnotes, group_tables, overall_table
 from meek.lab.tables import Table, why_no_plots
@@ -72,8 +72,8 @@ def _page(name: str, about: Sequence[str], fleets: Sequence[FleetResults]) -> It
             yield _tag("p", _SHIFTED, "note")
     yield from _table(overall_table(fleets))
     yield from (_tag("p", note, "note") for note in footnotes(fleets))
-    for i, fleet in enumerate(fleets):
-        yield "<details open>" if i == (len(fleets) - 1) // 2 else "<details>"
+    for fleet in fleets:
+        yield "<details open>" if fleet is chosen_fleet(fleets) else "<details>"
         yield _tag("summary", f"With {count(len(fleet.phones), 'phone')}")
         if not no_plots:
             yield from _fleet_plots(fleet)
