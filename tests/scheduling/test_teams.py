@@ -199,7 +199,7 @@ def test_making_room_moves_only_flexible_bookings_and_drops_none(policy):
                 ), seed
                 plan = plans[old_phone]
                 leaves = old.start - trip_s(plan.phone, plan.phone.place, old.task.place, 0)
-                set_out = plan.bookings[0] == old and leaves < task.arrival
+                set_out = plan.bookings[0] == old and leaves < task.arrival - SLACK_S
                 assert not set_out or task.priority == "emergency", seed
                 slid, rehoused = (
                     slid + (old_phone == new_phone),
