@@ -104,6 +104,7 @@ def _setup(show: Show, conditions: Conditions, broker: Broker, db: Path) -> Setu
         seed=show.chosen.seed,
         prime=show.chosen.prime,
         settings=conditions.settings,
+        travel=conditions.travel,
         time_scale=show.time_scale,
         logs_decisions=False,
     )

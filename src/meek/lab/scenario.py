@@ -14,7 +14,7 @@ from meek.files.table import PLACE, Column, Row, read_table
 from meek.files.writing import Cell, time_cell, write_table
 from meek.protocol import limits
 from meek.protocol.errors import MeekError
-from meek.protocol.fields import MODES, PRIORITIES, fold_capability
+from meek.protocol.fields import MODES, PRIORITIES
 
 MemberKey = tuple[str, int]
 """A task's id, and a place in its team: 0 where it has none."""
@@ -40,9 +40,6 @@ _TASK_COLUMNS = [
     Column("finish_by"),
     *(Column(name, required=False) for name in _TASK_EXTRAS),
 ]
-# Spreadsheets save TRUE and FALSE in the language of their menus.
-_YES = ("yes", "y", "true", "t", "1", "1.0", "x", "ja", "wahr", "oui", "vrai", "sí", "verdadero")
-_NO = ("no", "n", "false", "f", "0", "0.0", "nein", "falsch", "non", "faux", "falso")
 _ID_CHARS = 64
 
 
@@ -147,7 +144,7 @@ def _phone(row: Row) -> Phone:
     ends = row.time("available_until") if row.has("available_until") else math.inf
     if ends < begins:
         raise row.invalid("available_until", "is earlier than available_from")
-    mode = _one_of(row, "mode", MODES) if row.has("mode") else "car"
+    mode = row.one_of("mode", MODES) or "car"
     capabilities, speed_kmh = row.capabilities("capabilities"), row.speed_kmh("max_speed_kmh")
     return Phone(name, place, capabilities, speed_kmh, ends, begins, mode=mode)
 
@@ -193,22 +190,8 @@ def _member(name: str, row: Row) -> Task:
     return Task(name, arrival, row.place(), requires, duration_s, not_before, finish_by)
 
 
-def _term(row: Row, column: str) -> str | bool:
-    if column == "priority":
-        return _one_of(row, column, PRIORITIES)
-    if (word := _word(row, column)) not in _YES + _NO:
-        raise row.invalid(column, "must be yes, no or empty")
-    return word in _YES
-
-
-def _one_of(row: Row, column: str, words: Sequence[str]) -> str:
-    if (word := _word(row, column)) not in words:
-        raise row.invalid(column, f"must be {', '.join(words)} or empty")
-    return word
-
-
-def _word(row: Row, column: str) -> str:
-    return fold_capability(row.text(column)).removesuffix(".")
+def _term(row: Row, column: str) -> str | bool | None:
+    return row.one_of(column, PRIORITIES) if column == "priority" else row.yes(column)
 
 
 def _phone_cells(phone: Phone) -> list[Cell]:

@@ -127,5 +127,5 @@ class Tally(Witness):
         return visit.began <= at < visit.ended and not dark
 
 
-def parts_of(status: Status) -> list[Status] | list[TeamMember]:
-    return status.team or [status]
+def parts_of(status: Status) -> list[Status | TeamMember]:
+    return [*(status.team or [status])]

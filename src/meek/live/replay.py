@@ -169,7 +169,7 @@ async def staged(scenario: Scenario, setup: Setup, habits: Habits) -> AsyncItera
         replay = Replay(scenario, setup, serving, habits.realism is not None)
         await replay.unless_stopped(coordinator.ready.wait())
 
-        known = coordinator.dispatcher.board.schedule.plans.keys()
+        known = coordinator.dispatcher.enrolled()
         if strangers := sorted(known - {phone.id for phone in scenario.phones}):
             raise MeekError(
                 f"region {setup.topics.region} already has other phones, such as {strangers[0]}; "

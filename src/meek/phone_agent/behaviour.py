@@ -47,7 +47,9 @@ class EmulatedPhone:
         self._post: Place | None = None
         self._since = now
         """When it last stopped, set out or heard a plan."""
-        self._stuck_until = self._dark_until = -math.inf
+        self.stuck_until = -math.inf
+        """It has broken down, or has no way to go."""
+        self._dark_until = -math.inf
         self._report_at = math.inf
         self._agenda: list[tuple[float, int, Action]] = []
         self._order = itertools.count()
@@ -160,7 +162,7 @@ class EmulatedPhone:
         elif job:
             event = (max(job.ends_at, self._since), self._finish)
         elif not self.retired:
-            free_at = max(self._since, self._stuck_until)
+            free_at = max(self._since, self.stuck_until)
             if journey:
                 event = (journey.arrives_at, self._halt)
             elif self._post and self._post != self.position(free_at):
@@ -205,7 +207,7 @@ class EmulatedPhone:
         self._rest(at)
         self._report_at = min(self._report_at, at + self._habits.report_every_s)
         if not (found := self._where.set_out(target, job, at)):
-            self._stuck_until = at + _NO_WAY_RETRY_S
+            self.stuck_until = at + _NO_WAY_RETRY_S
         return found
 
     def _start(self, at: float) -> None:
@@ -249,7 +251,7 @@ class EmulatedPhone:
             self._report_at = math.inf
             return
         self._reporter.state(self.terms, self.position(now), now)
-        often = self._where.journey or now < self._stuck_until
+        often = self._where.journey or now < self.stuck_until
         self._report_at = now + self._habits.report_every_s * (1 if often else 10)
 
     def _plan_next_gap(self, after: float) -> None:
@@ -294,6 +296,6 @@ class EmulatedPhone:
         self._halt(at)
 
     def _break_down(self, at: float) -> None:
-        self._stuck_until = at + _OUTAGE_S
+        self.stuck_until = at + _OUTAGE_S
         if not self.working:
             self._halt(at)

@@ -21,6 +21,8 @@ from meek.phone_agent.behaviour import EmulatedPhone
 from meek.phone_agent.habits import Habits
 from meek.protocol.messages import END_STATES, Reply, Status
 from meek.protocol.topics import Publication, Topics
+from meek.travel.model import Travel
+from meek.travel.straight import STRAIGHT_LINE
 
 _TOPICS = Topics()
 _CLIENT = "simulate"
@@ -38,11 +40,18 @@ class Simulation:
         habits: Habits,
         *,
         prime: Iterable[Task] = (),
+        travel: Travel = STRAIGHT_LINE,
     ) -> None:
         self.tally = Tally(scenario)
         self._agenda = Agenda(min((task.arrival for task in scenario.tasks), default=0) - _LEAD_S)
         self._dispatcher = Dispatcher(
-            Snapshot("simulated"), settings, _TOPICS, policy, seed=habits.seed, prime=prime
+            Snapshot("simulated"),
+            settings,
+            _TOPICS,
+            policy,
+            seed=habits.seed,
+            prime=prime,
+            travel=travel,
         )
         self._tick = Alarm(self._agenda, self._turn)
         self._records: dict[str, TaskRecord] = {}
