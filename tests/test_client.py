@@ -1,6 +1,7 @@
 """The public client, against a real coordinator."""
 
 import asyncio
+import time
 from datetime import datetime, timedelta
 from pathlib import Path
 from unittest import mock
@@ -96,6 +97,45 @@ async def test_it_repeats_a_request_that_was_passed_over_but_none_that_waits_its
             await until(lambda: len(copies("b")) == 2)
             await answer("b")
             assert (await calls[1]).id == "b"
+
+
+@pytest.mark.parametrize("wrong_s", [-600, 600, -1024 * 7 * 86_400])
+async def test_it_allows_for_its_own_clock_though_the_stored_reading_is_old(
+    embedded, serve, connect, monkeypatch, wrong_s
+):
+    serve(embedded)
+    peer = connect(embedded)
+    peer.enrol("p1")
+    info = peer.expect("coordinator", online=True)
+    then = (datetime.fromisoformat(info["clock"]["wall"]) - timedelta(hours=5)).isoformat()
+    stale = {**info, "clock": {"wall": then, "time": then, "scale": 1}}
+    peer.send("coordinator", stale, retain=True)
+    true_time = time.time
+    monkeypatch.setattr(time, "time", lambda: true_time() + wrong_s)
+    monkeypatch.setattr("meek.client.requester._PROBE_PATIENCE_S", 60)
+    monkeypatch.setattr("meek.client.requester._CLOCK_PATIENCE_S", 60)
+    async with Client(embedded.url, name="desk") as client:
+        reply = await client.submit("t1", **HOME, duration_s=600, start_within_s=480)
+        assert reply.outcome == "accepted"
+        assert client.now().timestamp() == pytest.approx(true_time(), abs=60)
+
+
+async def test_a_team_is_booked_and_one_member_amended(embedded, serve, connect):
+    serve(embedded, "--supervisor", "desk")
+    peer = connect(embedded)
+    for phone in ("p1", "p2", "p3"):
+        peer.enrol(phone)
+    async with Client(embedded.url, name="desk") as client:
+        team = ({"requires": "medic"}, {"duration_s": 60})
+        booked = await client.submit("t1", **TASK, team=team, together=True, priority="urgent")
+        first, second = booked.team
+        assert first.start == second.start and second.end - second.start == timedelta(minutes=1)
+        changed = (await client.amend("t1", duration_s=120, member=1)).team[1]
+        assert changed.end - changed.start == timedelta(minutes=2)
+        (spare,) = {"p1", "p2", "p3"} - {first.phone, second.phone}
+        assert (await client.options("t1", member=1)).options[0].phone == spare
+        assert (await client.duty(second.phone, False)).outcome == "noted"
+        assert (await client.get("t1")).team[1].phone == spare
 
 
 async def test_silence_and_bad_arguments_name_their_cause(embedded):

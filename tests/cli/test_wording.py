@@ -47,10 +47,10 @@ def test_since_looks_back():
 
 def test_a_team_is_a_number_or_its_members():
     assert parse_team("3") == [{}] * 3
-    assert parse_team("2*medic, 4x4+driver@20m,1") == [
+    assert parse_team("2*medic, 4x4+driver@20m,1@5m") == [
         *[{"requires": ["medic"]}] * 2,
         {"requires": ["4x4", "driver"], "duration_s": 1200},
-        {},
+        {"duration_s": 300},
     ]
 
 

@@ -56,8 +56,9 @@ def phones_of(status: Status) -> str:
 
 
 def remark(status: Status) -> str:
-    """For a table's cell: why it ended or moved, or else its note."""
-    return ": ".join(filter(None, [status.reason, status.detail])) or status.task.note or ""
+    """For a table's cell: the cause of its alert, why it ended or moved, or else its note."""
+    why = ": ".join(filter(None, [status.reason, status.detail]))
+    return status.alert_detail or why or status.task.note or ""
 
 
 def _subject(message: Reply | Status, word: str) -> str:
@@ -96,5 +97,6 @@ def _booking(booked: Standing, state: str) -> list[str]:
 def _alert(booked: Standing) -> list[str]:
     if not booked.alert:
         return []
-    meaning = _ALERTS.get(booked.alert)
+    cause = booked.alert_detail if isinstance(booked, Status) else None
+    meaning = cause or _ALERTS.get(booked.alert)
     return [f"ALERT {booked.alert}" + (f" ({meaning})" if meaning else "")]

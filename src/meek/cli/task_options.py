@@ -13,7 +13,9 @@ from meek.protocol.durations import parse_duration
 from meek.protocol.errors import MeekError
 
 PRIORITY = click.Choice(["routine", "urgent", "emergency"], case_sensitive=False)
-_MEMBER = re.compile(r"(?:(?P<n>\d{1,3})(?:\s*\*|$))?(?P<requires>[^@]*)(?:@(?P<duration>.*))?")
+_MEMBER = re.compile(
+    r"(?:(?P<n>\d{1,3})(?:\s*\*|(?=@)|$))?(?P<requires>[^@]*)(?:@(?P<duration>.*))?"
+)
 
 
 def timed(fields: dict[str, Any], now: datetime) -> dict[str, Any]:

@@ -240,4 +240,4 @@ class Client(Requester):
         if reply.outcome != "found":
             raise MeekError(reply.detail or f"task {id} was not found")
         epoch = self._coordinator.epoch if self._coordinator else ""
-        return Status(**vars(reply), epoch=epoch, at=self.now())
+        return Status(**vars(reply) | {"epoch": epoch, "at": self.now()})

@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import Any, Self
 
 from meek.protocol.broker import DEFAULT_URL, Broker
-from meek.protocol.clock import Clock, moment
+from meek.protocol.clock import Clock, moment, steady_s
 from meek.protocol.connection import Received, Session
 from meek.protocol.decode import read, validated
 from meek.protocol.errors import MeekError
@@ -19,11 +19,15 @@ from meek.protocol.messages import (
     Question,
     Reply,
     Status,
+    TaskRequest,
 )
 from meek.protocol.topics import Publication, Topics, checked_name
 
 _FIRST_RESEND_S, _LAST_RESEND_S = 1.0, 8.0
-_CLOCK_PATIENCE_S = 1.0
+_CLOCK_PATIENCE_S, _PROBE_PATIENCE_S = 1.0, 3.0
+# The reply to a quote tells the time. No phone has this capability, so it costs no search.
+_PROBE = {"id": "clock", "lat": 0, "lon": 0, "duration_s": 1, "start_within_s": 86_400}
+_PROBE["requires"] = ["meek-clock"]
 # A clock that is wrong by less is left alone.
 _SKEW_S = 1.0
 # A broker drops what its queue cannot hold, and Mosquitto's holds 1,000 unless told otherwise.
@@ -72,6 +76,10 @@ class Requester:
         try:
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._has_clock.wait(), _CLOCK_PATIENCE_S)
+            if self._coordinator and self._coordinator.online:
+                with contextlib.suppress(TimeoutError, NoReply):
+                    probe = self._ask("quote", TaskRequest, **_PROBE)
+                    await asyncio.wait_for(probe, _PROBE_PATIENCE_S)
         except BaseException:
             self._link.abort()
             raise
@@ -98,7 +106,7 @@ class Requester:
             self._wall, self._clock = Clock(self._wall.now() - ago_s), Clock(read, scale)
 
     async def _ask(self, op: str, model: type[Question], /, **fields: Any) -> Reply:
-        token = secrets.token_hex(8)
+        token, asked_s = secrets.token_hex(8), steady_s()
         request = validated(model, {**fields, "request": token, "sent_at": self.now()})
         # A coordinator refuses a field that it does not know, so an unused one is left out.
         payload = request.model_dump_json(exclude_defaults=True).encode()
@@ -117,7 +125,10 @@ class Requester:
             raise NoReply(self._silence(op, id), id) from None
         finally:
             del self._waiting[token]
-        return answer.result()
+        reply = answer.result()
+        if reply.at:
+            self._correct(reply.at.timestamp(), steady_s() - asked_s)
+        return reply
 
     async def _wait_for_turn(self, deadline: asyncio.Timeout) -> None:
         """Time spent behind this client's own requests does not count against the coordinator."""

@@ -50,7 +50,8 @@ async def _lines(target: Target) -> None:
 
 def _line(route: "Route", message: "Received") -> str:
     """The message's own fields, under what its topic says."""
-    names = {"status": {"client": route.name, "id": route.task}, "coordinator": {}, "closures": {}}
+    names = {"status": {"client": route.name, "id": route.task}, "alerts": {"service": route.name}}
+    names |= {"coordinator": {}, "closures": {}}
     head = {
         "kind": route.kind,
         "topic": message.topic,
