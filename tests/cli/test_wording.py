@@ -101,8 +101,8 @@ def test_an_alert_comes_with_the_expected_times():
 
 def test_each_member_of_a_team_has_a_line():
     team = [
-        {**BOOKED, "state": "started", "requires": ["medic"], "late_s": 180},
-        {"state": "failed", "requires": [], "reason": "declined"},
+        {**BOOKED, "state": "started", "requires": ["medic"], "duration_s": 600, "late_s": 180},
+        {"state": "failed", "requires": [], "duration_s": 600, "reason": "declined"},
     ]
     head, first, second = describe(status(state="started", alert="short_handed", team=team))
     assert head.startswith("t1 started: a team of 2; ALERT short_handed")
