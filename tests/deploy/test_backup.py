@@ -8,8 +8,10 @@ import stat
 import pytest
 
 from meek.coordinator.ledger.backup import back_up
+from meek.coordinator.ledger.errors import LedgerError
 from meek.coordinator.ledger.opening import open_ledger
-from meek.coordinator.ledger.schema import LedgerError, Meta
+from meek.coordinator.ledger.reader import read_ledger
+from meek.coordinator.ledger.schema import Meta
 from tests.support.peer import HOME
 from tests.support.processes import meek
 
@@ -75,9 +77,9 @@ def test_backups_taken_under_load_hold_every_task_answered_before_them(
         peer.expect("tasks/reply/desk", id=f"t{turn}-0")
         answered = {reply["id"] for reply in peer.on("tasks/reply/desk")}
         back_up(tmp_path / "meek.db", backups / f"{turn}.db")
-        with contextlib.closing(sqlite3.connect(backups / f"{turn}.db")) as db:
-            tasks = {task for (task,) in db.execute("SELECT id FROM tasks")}
-            assert tasks == {task for (task,) in db.execute("SELECT task FROM events")} >= answered
+        with read_ledger(backups / f"{turn}.db") as backup:
+            tasks = {task.id for task in backup.tasks()}
+            assert tasks == {event.task for event in backup.all_events()} >= answered
     assert peer.expect("tasks/reply/desk", id="t4-99")
     assert not [r for r in peer.on("tasks/reply/desk") if r.get("reason") == "ledger_error"]
 
@@ -99,7 +101,7 @@ def spoil_a_page(path):
 
 def spoil_a_record(path):
     with contextlib.closing(sqlite3.connect(path)) as db, db:
-        db.execute("INSERT INTO tasks (id, record) VALUES ('t1', '{}')")
+        db.execute("INSERT INTO phones VALUES ('p1', '{}')")
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,6 @@ class LedgerLost(LedgerError):
     """This coordinator no longer holds it, or cannot know. The last commit may have been kept."""
 
 
-def damaged(where: object, error: Exception) -> LedgerError:
+def damaged(where: object, error: BaseException) -> LedgerError:
     cause = " ".join(str(error).split())[:200]
     return LedgerError(f"the ledger {where} is damaged ({cause}); restore it from a backup")

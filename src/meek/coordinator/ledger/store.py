@@ -2,80 +2,87 @@
 
 import asyncio
 import contextlib
-import json
-import sqlite3
-from collections.abc import AsyncIterator, Collection, Iterator, Sequence
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import AsyncIterator, Callable, Collection, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from pathlib import Path
-from typing import Any, BinaryIO
-
-import aiosqlite
+from typing import Any, TypeVar
 
 from meek.coordinator.dispatch.changes import Changes
-from meek.coordinator.dispatch.records import Snapshot, TaskRecord
-from meek.coordinator.ledger.reader import (
-    check_pages,
-    read_meta,
-    read_only,
-    read_snapshot,
-    unreadable,
-)
-from meek.coordinator.ledger.schema import TASK, LedgerError, Meta
-from meek.coordinator.ledger.writes import statements
+from meek.coordinator.dispatch.records import Event, Snapshot, TaskRecord
+from meek.coordinator.ledger import forgetting, listing
+from meek.coordinator.ledger.errors import LedgerError, damaged
+from meek.coordinator.ledger.location import Location
+from meek.coordinator.ledger.reader import Reader
+from meek.coordinator.ledger.rows import TASK_COLUMNS, Rows, replies_of, task_of
+from meek.coordinator.ledger.schema import Meta
+from meek.coordinator.ledger.session import Session, open_session
+from meek.protocol.messages import ListRequest
 from meek.protocol.topics import Publication
 
-# A larger ledger is checked while the coordinator runs, so that a restart takes no longer.
-CHECKED_AT_START_BYTES = 64 << 20
+T = TypeVar("T")
+
+_ON_BROKER = "FROM tasks WHERE finished_at IS NOT NULL AND retained"
+# Requests wait for a scrub, so it gets this share of the time at most.
+_SCRUBBING_SHARE = 1 / 200
 
 
-class Ledger:
-    """Use it from one task at a time: its statements share one connection."""
+class Ledger(ABC):
+    """One task at a time may use it. `list_tasks`, `history` and `renew` are free of that rule."""
 
-    def __init__(self, path: Path, db: aiosqlite.Connection, meta: Meta, tally: BinaryIO) -> None:
-        self.path, self.meta = path, meta
-        self._db, self._tally = db, tally
+    term = 0
+    """Rises each time that a coordinator takes over a shared database."""
+    lease_s = math.inf
+    """This long after its last commit or renewal began, another coordinator may hold it."""
+    _scrubbed_bytes = 0
+    """Up to this size, it is written anew after a purge."""
+
+    def __init__(self, where: Location, meta: Meta) -> None:
+        self.where, self.meta = where, meta
+        self._thread = ThreadPoolExecutor(1, "ledger-queries")
+        self._session: Session | None = None
+        # An earlier coordinator may have died between a purge and its scrub.
+        self._scrub_due, self._scrub_at = True, 0.0
+
+    def __str__(self) -> str:
+        return str(self.where)
 
     async def snapshot(self) -> Snapshot:
-        def read() -> tuple[Meta, Snapshot]:
-            with read_only(self.path) as db:
-                return read_meta(db), read_snapshot(db)
-
-        self.meta, snapshot = await asyncio.to_thread(read)
+        self.meta, snapshot = await self._read(lambda reader: (reader.meta(), reader.snapshot()))
         return snapshot
 
     async def find(self, ids: Collection[str]) -> list[TaskRecord]:
-        if not ids:
-            return []
-        return await self._tasks(
-            f"SELECT record FROM tasks WHERE id IN ({','.join('?' * len(ids))})", *ids
-        )
+        rows = await self._find(ids) if ids else ()
+        with self._decoding():
+            return [task_of(row) for row in rows]
 
     async def finished_before(self, when: float, limit: int) -> list[TaskRecord]:
         """Tasks whose status is still on the broker, oldest first."""
-        query = "SELECT record FROM tasks WHERE retained AND finished_at < ? ORDER BY finished_at"
-        return await self._tasks(f"{query} LIMIT ?", when, limit)
+        query = f"SELECT {TASK_COLUMNS} {_ON_BROKER} AND finished_at < $1 ORDER BY finished_at"
+        rows = await self._fetch(f"{query} LIMIT $2", when, limit)
+        with self._decoding():
+            return [task_of(row) for row in rows]
 
     async def finished_pages(self, size: int) -> AsyncIterator[list[TaskRecord]]:
         """The same, newest first, a page at a time."""
         query = (
-            "SELECT finished_at, seq, record FROM tasks WHERE retained "
-            "AND (finished_at, seq) < (?, ?) ORDER BY finished_at DESC, seq DESC LIMIT ?"
+            f"SELECT {TASK_COLUMNS}, finished_at, seq {_ON_BROKER} "
+            "AND (finished_at, seq) < ($1, $2) ORDER BY finished_at DESC, seq DESC LIMIT $3"
         )
-        after = (float("inf"), 0)
-        while True:
-            with self._reading():
-                rows = list(await self._db.execute_fetchall(query, (*after, size)))
-                page = [TASK.validate_json(row[2]) for row in rows]
-            if not rows:
-                return
-            after = (rows[-1][0], rows[-1][1])
+        after: Sequence[Any] = (math.inf, 0)
+        while rows := await self._fetch(query, *after, size):
+            after = rows[-1][-2:]
+            with self._decoding():
+                page = [task_of(row) for row in rows]
             yield page
 
     async def owed(self) -> list[Publication]:
         """Replies that were committed, and that the broker may never have had."""
-        with self._reading():
-            rows = await self._db.execute_fetchall("SELECT replies FROM outbox")
-            return [Publication(t, text.encode()) for row in rows for t, text in json.loads(row[0])]
+        rows = await self._fetch("SELECT replies FROM outbox ORDER BY commit_number")
+        with self._decoding():
+            return [reply for (text,) in rows for reply in replies_of(text)]
 
     async def commit(
         self,
@@ -90,39 +97,80 @@ class Ledger:
         clearing of the statuses of the `cleared` tasks."""
         meta = replace(self.meta, wall=wall, time=time, commits=self.meta.commits + 1)
         meta.plan_revision = max(meta.plan_revision, changes.plan_revision)
-        try:
-            for statement, values in statements(changes, meta, sent_through, cleared):
-                await self._db.execute_fetchall(statement, values)
-        except sqlite3.Error as error:
-            with contextlib.suppress(sqlite3.Error):
-                await self._db.rollback()
-            raise LedgerError(f"cannot write the ledger: {error}") from error
+        await self._write(Rows.of(changes, meta, sent_through, cleared), meta.commits)
         self.meta = meta
-        with contextlib.suppress(OSError):  # a tally that lags does no harm
-            self._tally.seek(0)
-            self._tally.write(b"%020d" % meta.commits)
 
-    async def check(self) -> None:
-        """Read every page of a ledger that was too large to check at the start."""
-        if self.path.stat().st_size > CHECKED_AT_START_BYTES:
-            with read_only(self.path) as db:
-                reading = asyncio.ensure_future(asyncio.to_thread(check_pages, db))
-                try:
-                    await asyncio.shield(reading)
-                finally:
-                    while not reading.done():
-                        db.interrupt()
-                        await asyncio.wait([reading], timeout=0.05)
-                    reading.exception()
+    async def list_tasks(self, request: ListRequest, client: str | None) -> listing.Page:
+        """Of `client`, or of everyone if that is None."""
+        return await self._read(lambda reader: listing.list_tasks(reader, request, client))
 
-    async def _tasks(self, query: str, *values: Any) -> list[TaskRecord]:
-        with self._reading():
-            rows = await self._db.execute_fetchall(query, values)
-            return [TASK.validate_json(row[0]) for row in rows]
+    async def history(self, task_id: str) -> tuple[TaskRecord, list[Event]] | None:
+        record, events = await self._read(lambda r: (r.task(task_id), r.events(task_id)))
+        return (record, events) if record else None
+
+    async def purge(self, before: float) -> list[TaskRecord]:
+        """Remove the notes and positions of a few tasks that ended before then, and return those.
+
+        Call it until it returns none: that call removes the database's own copies.
+        """
+        records = await self._aside(lambda session: forgetting.purge_page(session, before))
+        if records:
+            self._scrub_due = True
+        elif self._scrub_due and (began := time.monotonic()) >= self._scrub_at:
+            # A reader can stand in its way. A later call then tries again.
+            with contextlib.suppress(LedgerError):
+                await self._aside(lambda session: session.scrub(self._scrubbed_bytes))
+                self._scrub_due = False
+            self._scrub_at = began + (time.monotonic() - began) / _SCRUBBING_SHARE
+        return records
+
+    async def renew(self) -> None:  # noqa: B027
+        """Extend the lease, or raise LedgerLost."""
+
+    async def check(self) -> None:  # noqa: B027
+        """Look for damage that would have taken too long to find at the start."""
+
+    async def close(self) -> None:
+        await asyncio.wrap_future(self._thread.submit(self._drop_session))
+        self._thread.shutdown()
+
+    @abstractmethod
+    async def _fetch(self, query: str, *values: Any) -> Sequence[Sequence[Any]]: ...
+
+    @abstractmethod
+    async def _find(self, ids: Collection[str]) -> Sequence[Sequence[Any]]: ...
+
+    @abstractmethod
+    async def _write(self, rows: Rows, number: int) -> None: ...
 
     @contextlib.contextmanager
-    def _reading(self) -> Iterator[None]:
+    def _decoding(self) -> Iterator[None]:
         try:
             yield
-        except (sqlite3.Error, ValueError) as error:
-            raise unreadable(self.path, error) from error
+        except ValueError as error:
+            raise damaged(self, error) from error
+
+    async def _read(self, work: Callable[[Reader], T]) -> T:
+        def read(session: Session) -> T:
+            with session.transaction():
+                return work(Reader(session))
+
+        return await self._aside(read)
+
+    async def _aside(self, work: Callable[[Session], T]) -> T:
+        """On a connection and a thread of its own, so that no commit waits for it."""
+
+        def run() -> T:
+            self._session = self._session or open_session(self.where, self.meta.region, "write")
+            try:
+                return work(self._session)
+            except LedgerError:
+                self._drop_session()
+                raise
+
+        return await asyncio.wrap_future(self._thread.submit(run))
+
+    def _drop_session(self) -> None:
+        if self._session:
+            self._session.close()
+        self._session = None

@@ -1,16 +1,16 @@
 """A ledger's events replayed, with each booking held against the plan as it stood at the time."""
 
-import json
-import sqlite3
 from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby
-from pathlib import Path
 from typing import Any
 
-from meek.coordinator.ledger.reader import read_only, unreadable
+from meek.coordinator.dispatch.records import TaskRecord
+from meek.coordinator.ledger.errors import damaged
+from meek.coordinator.ledger.location import Location
+from meek.coordinator.ledger.reader import Reader, read_ledger
 from meek.lab.audit.rules import (
     TOLERANCE_S,
     Findings,
@@ -25,10 +25,6 @@ from meek.lab.audit.rules import (
 _ANSWERS = ("accepted", "rejected")
 _BOOKS = ("accepted", "moved")
 _ENDS = ("moved", "done", "cancelled", "failed")
-_EVENTS = f"""
-    SELECT seq, task, at, kind, actor, data, (SELECT record FROM tasks WHERE id = task)
-    FROM events WHERE kind IN {_ANSWERS + _ENDS} ORDER BY seq
-"""
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,7 +35,7 @@ class _Event:
     kind: str
     actor: str
     data: dict[str, Any]
-    record: dict[str, Any] | None
+    record: TaskRecord | None
 
     @property
     def round(self) -> tuple[str, float]:
@@ -47,12 +43,14 @@ class _Event:
         return ("at", self.at) if self.actor == "coordinator" else ("seq", self.seq)
 
 
-def audit_ledger(path: Path, tolerance_s: float = TOLERANCE_S) -> Findings:
-    with read_only(path) as db:
+def audit_ledger(
+    where: Location, tolerance_s: float = TOLERANCE_S, region: str | None = None
+) -> Findings:
+    with read_ledger(where, region) as ledger:
         try:
-            return _Replay(tolerance_s).run(db)
+            return _Replay(tolerance_s).run(ledger)
         except (KeyError, TypeError, AttributeError, ZeroDivisionError) as error:
-            raise unreadable(path, ValueError(f"a record lacks or misstates {error}")) from error
+            raise damaged(where, ValueError(f"a record lacks or misstates {error}")) from error
 
 
 class _Replay:
@@ -65,19 +63,20 @@ class _Replay:
         self._last_booking: dict[str, tuple[str, float]] = {}
         self._bookings = 0
 
-    def run(self, db: sqlite3.Connection) -> Findings:
+    def run(self, ledger: Reader) -> Findings:
         events = (
-            _Event(seq, task, at, kind, actor, json.loads(data), record and json.loads(record))
-            for seq, task, at, kind, actor, data, record in db.execute(_EVENTS)
+            _Event(seq, e.task, e.at, e.kind, e.actor, e.data, ledger.task(e.task))
+            for seq, e in enumerate(ledger.all_events())
+            if e.kind in _ANSWERS + _ENDS
         )
         violations: list[Violation] = []
         for _, together in groupby(events, lambda event: event.round):
             violations += self._round(list(together))
         tasks = 0
-        for task, record in db.execute("SELECT id, record FROM tasks ORDER BY seq"):
+        for record in ledger.tasks():
             tasks += 1
-            if fault := self._disagreement(task, json.loads(record)):
-                violations.append(Violation(1, task, None, fault))
+            if fault := self._disagreement(record.id, record):
+                violations.append(Violation(1, record.id, None, fault))
         return Findings(tasks, self._bookings, violations)
 
     def _round(self, events: list[_Event]) -> Iterator[Violation]:
@@ -134,16 +133,16 @@ class _Replay:
             plan.insert(index, promise)
             self._standing[promise.task] = promise
 
-    def _disagreement(self, task: str, record: dict[str, Any]) -> str | None:
+    def _disagreement(self, task: str, record: TaskRecord) -> str | None:
         """Between a task's record, which its submitter is shown, and its events."""
-        answer, state = self._answers.get(task), record["state"]
+        answer, state = self._answers.get(task), record.state
         if answer is None:
             return f"is {state}, but was neither accepted nor rejected"
         if (answer == "rejected") != (state == "rejected"):
             return f"is {state}, but was {answer}"
         if answer == "rejected":
-            return "rejected, yet its phone is given" if record["phone"] else None
-        shown = (record["phone"], record["start"])
+            return "rejected, yet its phone is given" if record.bookings else None
+        shown = next(((b.phone, b.start) for b in record.bookings), None)
         same = self._last_booking.get(task, shown) == shown
         return None if same else "its record does not show its last booking"
 
@@ -151,13 +150,14 @@ class _Replay:
 def _promise(event: _Event) -> Promise:
     task, data = event.record, event.data
     assert task is not None
+    member = task.members[data["member"]]
     return Promise(
         task=event.task,
-        place=(task["lat"], task["lon"]),
-        requires=frozenset(task["requires"]),
-        duration_s=task["duration_s"],
-        opens=task["not_before"],
-        closes=task["finish_by"],
+        place=(task.lat, task.lon),
+        requires=frozenset(member.requires),
+        duration_s=member.duration_s,
+        opens=task.not_before,
+        closes=member.finish_by,
         phone=data["phone"],
         capabilities=frozenset(data["capabilities"]),
         speed_kmh=data["max_speed_kmh"],

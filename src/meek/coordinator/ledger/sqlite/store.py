@@ -1,0 +1,99 @@
+"""A coordinator's connection to its file.
+
+Statements run on the event loop, since they only touch pages in memory, and a thread would have to
+win back Python's lock after every row. The wait for the disk is left to a thread.
+"""
+
+import asyncio
+import contextlib
+import sqlite3
+import time
+from collections.abc import Callable, Collection, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, BinaryIO
+
+from meek.coordinator.dispatch.records import TaskRecord
+from meek.coordinator.ledger.errors import LedgerError
+from meek.coordinator.ledger.rows import TASK_COLUMNS, WRITES, Rows
+from meek.coordinator.ledger.schema import Meta
+from meek.coordinator.ledger.sqlite.session import PATIENCE_S, SqliteSession, numbered
+from meek.coordinator.ledger.store import Ledger
+
+# A larger ledger is checked while the coordinator runs, so that a restart takes no longer.
+CHECKED_AT_START_BYTES = 64 << 20
+
+_WRITES = {name: numbered(statement) for name, statement in WRITES.items()}
+_FIND = f"SELECT {TASK_COLUMNS} FROM tasks WHERE id = $1"
+
+
+class SqliteLedger(Ledger):
+    _scrubbed_bytes = 32 << 20
+
+    def __init__(self, session: SqliteSession, meta: Meta, tally: BinaryIO) -> None:
+        super().__init__(session.path, meta)
+        self._own, self._db, self._tally = session, session.db, tally
+        self._disk = ThreadPoolExecutor(1, "ledger-commits")
+        self._writing = asyncio.Lock()
+        session.rows("PRAGMA busy_timeout = 0")
+
+    async def purge(self, before: float) -> list[TaskRecord]:
+        # A commit waits here for as long as that takes, where SQLite's lock would fail it.
+        async with self._writing:
+            return await super().purge(before)
+
+    async def check(self) -> None:
+        if self._own.path.stat().st_size > CHECKED_AT_START_BYTES:
+            with contextlib.closing(SqliteSession(self._own.path)) as session:
+                await interruptibly(session, SqliteSession.check_pages)
+
+    async def close(self) -> None:
+        self._disk.shutdown()
+        await super().close()
+
+    async def _fetch(self, query: str, *values: Any) -> Sequence[Sequence[Any]]:
+        return self._own.rows(query, *values)
+
+    async def _find(self, ids: Collection[str]) -> Sequence[Sequence[Any]]:
+        return [row for task_id in ids for row in self._own.rows(_FIND, task_id)]
+
+    async def _write(self, rows: Rows, number: int) -> None:
+        async with self._writing:
+            try:
+                await self._begin()
+                for name, values in rows.filled():
+                    self._db.executemany(_WRITES[name], values)
+                await asyncio.get_running_loop().run_in_executor(self._disk, self._db.commit)
+            except Exception as error:
+                with contextlib.suppress(sqlite3.Error):
+                    self._db.rollback()
+                if isinstance(error, sqlite3.Error):
+                    raise LedgerError(f"cannot write the ledger: {error}") from error
+                raise
+        with contextlib.suppress(OSError):  # a tally that lags does no harm
+            self._tally.seek(0)
+            self._tally.write(b"%020d" % number)
+
+    async def _begin(self) -> None:
+        """SQLite's own wait for another program's lock would hold up the event loop."""
+        give_up_at = time.monotonic() + PATIENCE_S
+        while True:
+            try:
+                self._db.execute("BEGIN IMMEDIATE")
+                return
+            except sqlite3.OperationalError as error:
+                busy = error.sqlite_errorname.startswith("SQLITE_BUSY")
+                if not busy or time.monotonic() > give_up_at:
+                    raise
+            await asyncio.sleep(0.002)
+
+
+async def interruptibly(session: SqliteSession, work: Callable[[SqliteSession], None]) -> None:
+    """Long work in a thread, which has ended by the time that a cancellation goes on."""
+    working = asyncio.ensure_future(asyncio.to_thread(work, session))
+    try:
+        await asyncio.shield(working)
+    finally:
+        while not working.done():
+            session.db.interrupt()
+            await asyncio.wait([working], timeout=0.01)
+        working.exception()
