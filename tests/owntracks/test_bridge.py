@@ -63,9 +63,13 @@ def enrolled(peer, name="u1/d1", phone="p1", place=HOME):
     return app
 
 
+# On this clock, the time for which someone must stay away is a second or two.
+FAST = ("--turnout", 0, "--time-scale", 30, "--overrun-grace", "10h", "--start-grace", "10h")
+
+
 def start_work(peer, app):
     assert peer.submit("t1", duration_s=1, note="Fall: side door")["phone"] == "p1"
-    waypoint = app.waypoint("side door | t1")
+    waypoint = app.waypoint("side door · t1")
     app.cross("enter", waypoint)
     peer.status("t1", state="started")
     worked_at = int(time.time()) + 2
@@ -74,7 +78,7 @@ def start_work(peer, app):
 
 
 def test_a_task_runs_from_submission_to_done(mosquitto, serve, bridge, connect):
-    serve(mosquitto, "--turnout", 0)
+    serve(mosquitto, *FAST)
     running, peer = bridge(mosquitto), connect(mosquitto)
     App(peer, "stranger/d1").locate()
     App(peer).send(b"\xff{")
@@ -85,7 +89,7 @@ def test_a_task_runs_from_submission_to_done(mosquitto, serve, bridge, connect):
     app.cross("leave", waypoint)
 
     peer.status("t1", state="done")
-    assert app.waypoint("Done | t1")["rad"] == 0
+    assert app.waypoint("Done · t1")["rad"] == 0
     assert {progress["event"] for progress in peer.on("phones/p1/progress")} == {"started", "done"}
     assert {s.topic.split("/")[1] for s in peer.seen if s.topic.startswith("phones/")} == {"p1"}
     running.wait_for_log("ignored: not on the roster", topic="owntracks/stranger/d1")
@@ -102,7 +106,8 @@ def test_a_task_moves_away_from_an_app_that_has_gone_silent(mosquitto, serve, br
     assert peer.submit("t1")["phone"] == "p1"
     silent.waypoint("t1")
     peer.expect("phones/p1/presence", online=False)
-    assert peer.status("t1", state="failed")["reason"] == "offline"
+    assert peer.status("t1", alert="silent")["state"] == "assigned"
+    peer.ask("cancel", {"id": "t1"})
 
     # With a second phone to go to, it is moved.
     silent.locate()
@@ -112,12 +117,12 @@ def test_a_task_moves_away_from_an_app_that_has_gone_silent(mosquitto, serve, br
     moved = peer.status("t2", booking=2)
 
     assert (moved["phone"], moved["moved_from"], moved["reason"]) == ("p2", "p1", "offline")
-    assert silent.waypoint("Called off, do not go | t2")["rad"] == 0
+    assert silent.waypoint("Called off, do not go · t2")["rad"] == 0
     other.waypoint("t2")
 
 
 def test_what_happens_while_the_bridge_is_dead_is_caught_up(mosquitto, serve, bridge, connect):
-    serve(mosquitto, "--turnout", 0)
+    serve(mosquitto, *FAST)
     first, peer = bridge(mosquitto), connect(mosquitto)
     app = enrolled(peer)
     waypoint = start_work(peer, app)
@@ -131,12 +136,30 @@ def test_what_happens_while_the_bridge_is_dead_is_caught_up(mosquitto, serve, br
     bridge(mosquitto)
 
     peer.status("t1", state="done")
-    assert app.waypoint("Done | t1")["tst"] == waypoint["tst"]
-    app.waypoint("Called off, do not go | t2")
+    assert app.waypoint("Done · t1")["tst"] == waypoint["tst"]
+    app.waypoint("Called off, do not go · t2")
+
+
+def test_a_killed_bridge_takes_its_phones_offline_until_it_is_back(
+    mosquitto, serve, bridge, connect
+):
+    serve(mosquitto)
+    first, peer = bridge(mosquitto), connect(mosquitto)
+    enrolled(peer, "u2/d2", "p2")
+    task = {"id": "q", **HOME, "duration_s": 60, "start_within_s": 900}
+    assert peer.ask("quote", task)["phone"] == "p2"
+
+    first.kill()
+    peer.expect("phones/p2/presence", online=False)
+    assert peer.ask("quote", task)["reason"] == "no_phones"
+
+    bridge(mosquitto)
+    wait_for(lambda: peer.ask("quote", task).get("phone") == "p2")
+    assert peer.on("phones/p2/presence")[-1]["online"]
 
 
 def test_a_broker_that_lost_everything_is_told_again(mosquitto, serve, bridge, connect):
-    serve(mosquitto, "--turnout", 0)
+    serve(mosquitto, *FAST)
     bridge(mosquitto)
     peer = connect(mosquitto)
     waypoint = start_work(peer, enrolled(peer))

@@ -133,12 +133,28 @@ def test_a_waypoint_says_when_to_leave_when_to_start_and_what_to_do(phone):
     phone.plan(1, booking("inc:7", note="Gate code: 12\n\x1b[2Jside door"))
     (waypoint,) = phone.waypoints
     assert waypoint["desc"] == (
-        "Leave Tue 5 Jan 10h20, start 10h30 CET, 40 min | "
-        "Gate code\ua789 12 [2Jside door | inc\ua7897"
+        "Leave Tue 5 Jan 10h20, start 10h30 CET, 40 min · "
+        "Gate code\ua789 12 [2Jside door · inc\ua7897"
     )
     assert (waypoint["lat"], waypoint["lon"], waypoint["rad"]) == (52.52, 13.4, 150)
     phone.cross(30, "enter")
     assert phone.on("progress")[0]["task"] == "inc:7"
+
+
+@pytest.mark.parametrize("note", [None, "side door", "a|b", "a|1|2", "x | y · z"])
+def test_no_name_has_the_bars_that_would_set_an_iphones_mode(phone, note):
+    phone.plan(1, booking(note=note, requires=["a|b"]))
+    phone.cross(30, "enter")
+    phone.plan(31)
+    assert "|" not in json.dumps(phone.commands)
+    assert phone.progress == [("started", "09:30")]
+
+
+def test_a_name_with_bars_that_an_earlier_version_left_is_replaced(booked):
+    old, after = json.dumps(booked.commands[-1], ensure_ascii=False), Phone()
+    after.responder.recall(old.replace(" · ", " | side door | ").encode())
+    after.plan(35, booking(state="started"))
+    assert after.waypoints == booked.waypoints
 
 
 def test_a_changed_booking_keeps_its_waypoint_and_an_unchanged_one_sends_nothing(booked):
@@ -153,7 +169,7 @@ def test_a_changed_booking_keeps_its_waypoint_and_an_unchanged_one_sends_nothing
 
 def test_a_booking_that_is_taken_away_says_so_and_stops_watching(booked):
     booked.plan(2)
-    assert [(w["desc"], w["rad"]) for w in booked.waypoints] == [("Called off, do not go | t1", 0)]
+    assert [(w["desc"], w["rad"]) for w in booked.waypoints] == [("Called off, do not go · t1", 0)]
 
 
 def test_waypoints_never_pile_up_and_the_users_own_are_never_cleared(phone):
@@ -179,7 +195,10 @@ def test_waypoints_never_pile_up_and_the_users_own_are_never_cleared(phone):
         pytest.param(
             "enter 22, in 25, leave 55", [("started", "09:24"), ("done", "09:55")], id="early"
         ),
-        pytest.param("enter 2, in 21, leave 35", [("started", "09:20")], id="waiting is not work"),
+        pytest.param("enter 2, in 21, leave 22", [("started", "09:20")], id="waiting is not work"),
+        pytest.param("enter 30, leave 50", [("started", "09:30"), ("done", "09:50")], id="quick"),
+        pytest.param("enter 30, leave 65, enter 65.33", [("started", "09:30")], id="a stray fix"),
+        pytest.param("in 30, in 70, out 71, in 71.33", [("started", "09:30")], id="and overruns"),
         pytest.param(
             "enter 30, leave 45, enter 50, leave 70",
             [("started", "09:30"), ("done", "10:10")],
@@ -199,9 +218,9 @@ def test_waypoints_never_pile_up_and_the_users_own_are_never_cleared(phone):
 def test_progress_follows_its_movements(booked, moves, progress):
     for move, minute in map(str.split, moves.split(", ")):
         if move in ("in", "out"):
-            booked.locate(int(minute), SITE if move == "in" else HOME)
+            booked.locate(float(minute), SITE if move == "in" else HOME)
         else:
-            booked.cross(int(minute), move)
+            booked.cross(float(minute), move)
     booked.until(120)
     assert booked.progress == progress
 
@@ -213,7 +232,43 @@ def test_late_events_count_at_their_own_time(booked):
     assert booked.progress == []
     booked.cross(80, "leave", taken=72)
     booked.cross(80, "enter", taken=31)
+    booked.until(81)
     assert booked.progress == [("started", "09:31"), ("done", "10:12")]
+
+
+def test_a_return_that_was_held_up_with_the_leave_undoes_it(booked):
+    booked.cross(30, "enter")
+    booked.cross(80, "leave", taken=65)
+    booked.cross(80.01, "enter", taken=65.33)
+    booked.until(120)
+    assert booked.progress == [("started", "09:30")]
+
+
+@pytest.mark.parametrize("taken_away", [False, True])
+@pytest.mark.parametrize("order", [list, reversed])
+def test_a_whole_visit_whose_fixes_come_late_is_reported(booked, taken_away, order):
+    if taken_away:
+        booked.plan(36)
+    for minute in order(range(25, 60)):
+        booked.locate(90, SITE if 31 <= minute <= 55 else HOME, taken=minute)
+    booked.until(91)
+    assert [event for event, _ in booked.progress] == ["started", "done"]
+    assert booked.progress[-1] == ("done", "09:56")
+
+
+def test_passing_a_place_that_was_called_off_reports_nothing(booked):
+    booked.plan(5)
+    for minute, place in [(31, SITE), (32, HOME), (400, SITE), (430, SITE), (431, HOME)]:
+        booked.locate(minute, place)
+    booked.until(500)
+    assert booked.progress == []
+
+
+def test_a_booking_that_slides_keeps_what_was_seen(booked):
+    booked.cross(12, "enter")
+    booked.plan(13, booking(start=15))
+    booked.until(16)
+    assert booked.progress == [("started", "09:15")]
 
 
 def test_an_arrival_hours_ago_with_no_word_since_starts_nothing(phone):
@@ -250,7 +305,7 @@ def test_a_leave_noticed_far_away_does_not_vouch_for_the_time_between(booked):
 def test_ios_is_matched_by_rid_and_other_regions_are_ignored(booked):
     (waypoint,) = booked.waypoints
     booked.cross(31, "enter", wtst=1558351273, desc="myregion")
-    booked.cross(32, "enter", desc="Leave Mon 4 Jan 08h00 | t0")
+    booked.cross(32, "enter", desc="Leave Mon 4 Jan 08h00 · t0")
     assert booked.progress == []
     booked.cross(33, "enter", wtst=None, rid=waypoint["rid"])
     assert booked.progress == [("started", "09:33")]
@@ -261,6 +316,7 @@ def test_two_bookings_at_one_place_follow_each_other(phone):
     for minute in range(30, 82):
         phone.locate(minute, SITE)
     phone.locate(82)
+    phone.until(90)
     said = dict.fromkeys((p["task"], p["event"], p["at"][11:16]) for p in phone.on("progress"))
     assert list(said) == [
         ("t1", "started", "09:30"),
@@ -274,6 +330,7 @@ def test_a_long_stay_with_frequent_fixes_is_still_judged_whole(booked):
     for second in range(30 * 60, 70 * 60, 2):
         booked.locate(second / 60, SITE)
     booked.locate(70)
+    booked.until(72)
     assert booked.progress == [("started", "09:30"), ("done", "10:10")]
 
 
@@ -341,6 +398,7 @@ def test_after_a_restart_only_a_seen_departure_finishes_the_work(booked, left, p
     if left:
         after.cross(72, "leave", waypoint=booked.waypoints[0])
     after.locate(73)
+    after.until(90)
     assert (after.progress, after.commands) == (progress, [])
 
 

@@ -64,6 +64,17 @@ def test_each_person_gets_a_private_set_up_file(tmp_path):
     )
 
 
+@pytest.mark.parametrize("rest", ["/private", "/mqtt?token=x"])
+def test_an_address_that_the_app_cannot_use_is_refused(tmp_path, rest):
+    (tmp_path / "roster.csv").write_text(HEADER + "p1,u1,d1,medic,30\n")
+    flags = ("--roster", "roster.csv", "--setup", "out")
+
+    result = meek("owntracks", *flags, "--broker", f"wss://broker.example.org{rest}", cwd=tmp_path)
+
+    assert (result.returncode, (tmp_path / "out").exists()) == (1, False)
+    assert "no path or query" in result.stderr
+
+
 def test_no_set_up_file_is_written_while_a_password_is_missing(tmp_path):
     (tmp_path / "roster.csv").write_text(HEADER + "p1,u1,d1,medic,30\np2,u2,d2,,30\n")
     (tmp_path / "logins.csv").write_text("username,password\np1,first\n")

@@ -135,7 +135,7 @@ def _home(row: Row) -> Place | None:
         return None
     if not row.has(POINT.name) and not (LAT.name in row.cells and LON.name in row.cells):
         raise row.error(None, "a home place needs both of the columns lat and lon")
-    if (place := row.place()) == (0, 0):
+    if (place := row.place()) == Place(0, 0):
         raise row.error(None, "0,0 is no home place; leave the cells empty if there is none")
     return place
 

@@ -13,6 +13,11 @@ _VAGUE_M = 300
 _WALKING_KMH = 5
 
 
+def is_vague(accuracy_m: float | None) -> bool:
+    """Too vague to plan from. iOS marks a fix that is not valid with a negative accuracy."""
+    return accuracy_m is not None and not 0 <= accuracy_m <= _VAGUE_M
+
+
 class _Lenient(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False, frozen=True)
 
@@ -23,8 +28,7 @@ class _Sighting(_Lenient):
 
     @property
     def vague(self) -> bool:
-        """Too vague to plan from. iOS marks a fix that is not valid with a negative accuracy."""
-        return self.acc is not None and not 0 <= self.acc <= _VAGUE_M
+        return is_vague(self.acc)
 
 
 class Location(_Sighting):

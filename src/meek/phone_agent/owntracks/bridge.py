@@ -1,7 +1,7 @@
 """A roster's responders on one connection.
 
-One connection has one will, which cannot speak for many phones. A bridge that is stopped sets them
-all offline; if it is killed, the coordinator's own time limits notice.
+One connection has one will. Every phone's presence names its token, and it is marked as shared, so
+the coordinator sets them all offline when the bridge is killed or cut off.
 
 It keeps nothing on disk. The broker holds each app's last location, its waypoints and its plan, and
 queues what comes while the bridge is away.
@@ -9,6 +9,7 @@ queues what comes while the bridge is away.
 
 import asyncio
 import math
+import secrets
 from collections.abc import Sequence
 
 import structlog
@@ -22,7 +23,7 @@ from meek.protocol.clock import Clock, steady_s
 from meek.protocol.connection import Received, Session
 from meek.protocol.decode import BadMessage, read
 from meek.protocol.link import Link
-from meek.protocol.messages import Assignments, ClockReading, CoordinatorInfo
+from meek.protocol.messages import Assignments, ClockReading, CoordinatorInfo, Presence
 from meek.protocol.topics import Publication, Topics
 
 log = structlog.get_logger()
@@ -53,14 +54,16 @@ class Bridge:
         self._stored: dict[str, Received] = {}
         """The latest message on each of the roster's topics."""
         self._warned: dict[tuple[str, str], None] = {}
+        self._token = ""
         self._muster()
         # The apps' topics are heard whole, so that a misspelt device shows in the log.
         filters = [topics.coordinator, "owntracks/+/+", "owntracks/+/+/event"]
         filters += [t for m in roster for t in (m.command_topic, topics.assignments(m.id))]
+        filters += [topics.presence(person.id) for person in roster]
         account = broker.username or broker.addresses[0].username or ""
         client_id = f"meek-owntracks@{topics.region}@{account}".replace(".", "~")
         session = Session(client_id, filters, persistent=True)
-        self._link = Link(broker, session, self._receive, on_change=self._changed)
+        self._link = Link(broker, session, self._receive, on_change=self._changed, will=self._will)
 
     async def start(self) -> None:
         await self._link.start()
@@ -68,9 +71,14 @@ class Bridge:
     async def stop(self) -> None:
         self._pause()
         for responder in self._everyone():
-            for publication in responder.farewell():
+            for publication in responder.farewell(self._clock.now()):
                 self._link.publish(publication)
         await self._link.close(timeout_s=5.0)
+
+    def _will(self) -> Publication:
+        self._token = secrets.token_hex(16)
+        will = Presence(online=False, connection=self._token, shared=True)
+        return Publication(self._topics.presence(self._roster[0].id), will.encode(), retain=True)
 
     def _everyone(self) -> list[Responder]:
         return [self._responders[person.app_topic] for person in self._roster]
@@ -117,6 +125,7 @@ class Bridge:
         plans = {m.topic: m for m in messages if m.topic.startswith(self._topics.prefix)}
         reports = [m for m in messages if m.topic not in plans and not m.topic.endswith("/cmd")]
         for responder in self._everyone():
+            responder.connection = self._token
             responder.resume(self._clock.now())
         for message in (*commands, *plans.values(), *reports):
             self._hear(message, stored or message.retained)  # the greeting says what came of it
@@ -125,7 +134,9 @@ class Bridge:
             self._act(responder, responder.greet(self._clock.now()))
 
     def _receive(self, message: Received) -> None:
-        if self._held is not None:
+        if (route := self._topics.route(message.topic)).kind == "presence":
+            self._mend_presence(route.name, message)
+        elif self._held is not None:
             self._held.append(message)
         elif message.topic == self._topics.coordinator:
             if self._follow(message):
@@ -134,6 +145,13 @@ class Bridge:
             publications = self._hear(message, message.retained)
             if responder := self._responders.get(message.topic):
                 self._act(responder, publications)
+
+    def _mend_presence(self, phone: str, message: Received) -> None:
+        presence = read(Presence, message.payload)
+        responder = self._responders.get(self._topics.assignments(phone))
+        outdated = presence and not presence.online and presence.connection != self._token
+        if responder and outdated and self._held is None:
+            self._act(responder, responder.restate(self._clock.now()))
 
     def _follow(self, message: Received) -> bool:
         """Take the coordinator's clock. If it is a different one, start afresh and say so."""

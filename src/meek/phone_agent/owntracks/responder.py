@@ -17,7 +17,7 @@ from meek.phone_agent.owntracks.waypoints import REPORT_LOCATION, Style, Waypoin
 from meek.phone_agent.roster import Person
 from meek.protocol.clock import moment
 from meek.protocol.fields import Time
-from meek.protocol.messages import Assignments, PhoneState, Presence, Progress
+from meek.protocol.messages import Assignment, Assignments, PhoneState, Presence, Progress
 from meek.protocol.topics import Publication, Topics
 from meek.travel.geo import Place, distance_km
 
@@ -26,6 +26,10 @@ _SKEW_S = 120.0
 _RESEND_S = 5.0
 # A `leave` from further off was noticed late, as by a phone that had been switched off.
 _CROSSING_M = 2000.0
+# A booking that was taken away may have been kept all the same, by someone with no signal.
+_LOST_VISITS, _LOST_VISIT_S = 8, 86_400.0
+# Whoever leaves the place later than this after the booking's end was there for something else.
+_SAME_JOB_S = 3 * 3600.0
 
 
 class _RelayedState(PhoneState):
@@ -50,6 +54,9 @@ class Responder:
         self._waypoints = Waypoints(style)
         self._version: tuple[str, int] | None = None
         self._visits: list[Visit] = []
+        self._lost: list[Visit] = []
+        self.connection: str | None = None
+        """The token of the bridge's will."""
         self._fix: Location | None = None
         self._fix_at = -math.inf
         self._heard_at = self._asked_at = -math.inf
@@ -79,21 +86,28 @@ class Responder:
             out.append(self._set_waypoints())
         return [*out, Publication(self.person.command_topic, REPORT_LOCATION)]
 
-    def farewell(self) -> list[Publication]:
-        return [self._presence(online=False)] if self.online else []
+    def farewell(self, now: float) -> list[Publication]:
+        return [self._presence(False, now)] if self.online else []
+
+    def restate(self, now: float) -> list[Publication]:
+        """The will of an earlier connection has replaced our presence on the broker."""
+        return [self._presence(True, now)] if self.online else []
 
     def hear_plan(self, plan: Assignments, now: float) -> list[Publication]:
         if self._version and plan.epoch == self._version[0] and plan.revision <= self._version[1]:
             return []
         restarted, self._version = self._version is None, (plan.epoch, plan.revision)
         done = {visit.entry.task for visit in self._visits if visit.done_at is not None}
-        known = {(v.entry.task, v.entry.booking, v.entry.start): v for v in self._visits}
+        known = {_identity(visit.entry): visit for visit in self._visits}
         self._visits = []
         for entry in plan.assignments:
             told_at = -math.inf if restarted and self._waypoints.shows(entry.task) else now
-            visit = known.get((entry.task, entry.booking, entry.start)) or Visit(entry, told_at)
+            visit = known.pop(_identity(entry), None) or Visit(entry, told_at)
             visit.entry = entry
             self._visits.append(visit)
+        over = done | {entry.task for entry in plan.assignments}
+        self._lost = [v for v in (*self._lost, *known.values()) if v.entry.task not in over]
+        del self._lost[:-_LOST_VISITS]
         changed = self._waypoints.show(plan.assignments, done)
         return [*([self._set_waypoints()] if changed else []), *self.advance(now)]
 
@@ -113,7 +127,7 @@ class Responder:
     def advance(self, now: float) -> list[Publication]:
         """Return what there is to say by `now`, and set `next_wake`."""
         self._judge(now)
-        out = self._progress(now)
+        out = [*self._lost_progress(now), *self._progress(now)]
         ask_at, offline_at = self._owed()
         if self._asked_at < ask_at <= now:
             self._asked_at = now
@@ -121,9 +135,9 @@ class Responder:
         self._silent |= now >= offline_at
         known = self._fix or self._visits or self.online is not None
         if known and self.online is not (not self._silent):
-            out.insert(0, self._presence(online=not self._silent))
+            out.insert(0, self._presence(not self._silent, now))
         resends = (at + _RESEND_S for at in self._reported.values())
-        times = (ask_at, offline_at, *resends, *(visit.due for visit in self._visits))
+        times = (ask_at, offline_at, *resends, *(v.due for v in (*self._visits, *self._lost)))
         self.next_wake = min((time for time in times if time > now), default=math.inf)
         return out
 
@@ -151,7 +165,7 @@ class Responder:
         at, taken_at, last = min(at, now), min(taken_at, now), self._fix
         # A last fix that was dated well ahead of its arrival orders nothing.
         late = last and fix.tst < last.tst and self._region_time(last.tst) <= self._fix_at + _SKEW_S
-        for visit in self._visits:
+        for visit in (*self._visits, *self._lost):
             seen = self._seen(visit, fix)
             # An old fix, repeated, shows that it has stayed, but never that it has left.
             seen_at = at if seen is Seen.INSIDE and not late else taken_at
@@ -164,7 +178,7 @@ class Responder:
 
     def _cross(self, event: Transition, now: float) -> None:
         task = self._waypoints.task_of(event)
-        for visit in (visit for visit in self._visits if visit.entry.task == task):
+        for visit in (v for v in (*self._visits, *self._lost) if v.entry.task == task):
             # Android dates it by its last fix, which may be older than the waypoint.
             at = max(visit.told_at, min(self._region_time(event.tst), now))
             far = event.place and _metres(visit, event.place) > _CROSSING_M
@@ -209,12 +223,28 @@ class Responder:
                 said_at = before.get((visit, step), -math.inf)
                 if now >= said_at + _RESEND_S:
                     said_at = now
-                    news = Progress(
-                        task=entry.task, event=step, booking=entry.booking, at=moment(at)
-                    )
-                    out.append(Publication(self._topics.progress(self.person.id), news.encode()))
+                    out.append(self._news(entry, step, at))
                 self._reported[visit, step] = said_at
         return out
+
+    def _lost_progress(self, now: float) -> list[Publication]:
+        """Said once, and only of a whole visit, since no plan will show it."""
+        out = []
+        for visit in list(self._lost):
+            visit.judge(now, -math.inf)
+            end = visit.entry.end.timestamp()
+            if visit.started_at is not None and visit.done_at is not None:
+                if visit.done_at < end + _SAME_JOB_S:
+                    out.append(self._news(visit.entry, "started", visit.started_at))
+                    out.append(self._news(visit.entry, "done", visit.done_at))
+                self._lost.remove(visit)
+            elif now > end + _LOST_VISIT_S:
+                self._lost.remove(visit)
+        return out
+
+    def _news(self, entry: Assignment, step: Literal["started", "done"], at: float) -> Publication:
+        news = Progress(task=entry.task, event=step, booking=entry.booking, at=moment(at))
+        return Publication(self._topics.progress(self.person.id), news.encode())
 
     def _state(self, now: float) -> list[Publication]:
         if self._fix is None:
@@ -228,19 +258,27 @@ class Responder:
             at=moment(self._fix_at),
             available_until=None if until is None else moment(until),
             confirms=False,
+            mode=person.mode,
+            name=person.name or None,
+            mobile=person.mobile or None,
             relayed_at=moment(now),
         )
         return [Publication(self._topics.state(person.id), state.encode(), retain=True)]
 
-    def _presence(self, online: bool) -> Publication:
-        # No `connection`: that token tells one will from another, and this phone has no will.
-        self.online = online
-        topic = self._topics.presence(self.person.id)
-        return Publication(topic, Presence(online=online).encode(), retain=True)
+    def _presence(self, online: bool, now: float) -> Publication:
+        self.online, presence = online, Presence(online=online, connection=self.connection)
+        if online:
+            presence.at, presence.shared = moment(now), True
+        return Publication(self._topics.presence(self.person.id), presence.encode(), retain=True)
 
     def _set_waypoints(self) -> Publication:
         # Retained, for an app whose session the broker has lost, and as the next bridge's memory.
         return Publication(self.person.command_topic, self._waypoints.command(), retain=True)
+
+
+def _identity(entry: Assignment) -> tuple[str, int, float, float]:
+    """A booking may slide in time and still be the same visit, but not to another place."""
+    return entry.task, entry.booking, entry.lat, entry.lon
 
 
 def _metres(visit: Visit, place: Place) -> float:

@@ -24,6 +24,8 @@ class Login(NamedTuple):
 
 def app_settings(user: str, device: str, address: Address, login: Login) -> str:
     """The text of the file. Each app ignores the settings that only the other has."""
+    if address.websocket and address.resource not in ("/", "/mqtt"):
+        raise MeekError("OwnTracks always asks a websocket for /mqtt, so it takes no path or query")
     topic = f"owntracks/{user}/{device}"
     settings = {
         "_type": "configuration",
@@ -80,13 +82,15 @@ def write_setups(
     paths = [folder / f"{person.id.replace(':', '~')}.otrc" for person in roster]
     if len({path.name.lower() for path in paths}) < len(paths):
         raise MeekError("two ids differ only in case, so their files could not be told apart")
+    texts = [
+        app_settings(p.user, p.device, address, logins.get(p.id, Login(p.user))) for p in roster
+    ]
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    for person, path in zip(roster, paths, strict=True):
-        login = logins.get(person.id, Login(person.user))
+    for text, path in zip(texts, paths, strict=True):
         descriptor, draft = tempfile.mkstemp(dir=folder, prefix=".draft-")  # mode 600
         try:
             with os.fdopen(descriptor, "w") as file:
-                file.write(app_settings(person.user, person.device, address, login))
+                file.write(text)
             Path(draft).replace(path)
         finally:
             Path(draft).unlink(missing_ok=True)

@@ -5,7 +5,9 @@ afresh. They make stays: spells inside the waypoint's circle.
 
 - Work begins with the first stay that reaches the booking's start. Someone who comes a little
   early and remains begins early; someone who drives through early does not.
-- It is done when a stay ends and most of the duration has been spent there.
+- It is done when they have stopped there, left, and stayed away. A duration is only an estimate,
+  and many jobs take half of it. But `done` is final, so the more of it was left, the longer they
+  are given to come back.
 """
 
 import bisect
@@ -19,8 +21,11 @@ from meek.protocol.messages import Assignment
 
 _EARLY_S = 600.0
 _DWELL_S = 120.0
-# Durations are estimates, but `done` is final: whoever leaves sooner may be coming back.
-_WORKED_SHARE = 0.75
+# Any less time there was no stop, unless the whole job is as short.
+_STOP_S, _STOP_SHARE = 180.0, 0.25
+_SHORTEST_ABSENCE_S, _LONGEST_ABSENCE_S = 45.0, 600.0
+# Reports that were held up come one by one, and the next may show a return.
+_BACKLOG_S = 5.0
 # How long a phone is taken to have remained, where it was next seen elsewhere.
 _UNSEEN_S = 300.0
 # An arrival this long before the start, with no word since, does not show that it is still there.
@@ -47,19 +52,29 @@ class Visit:
         self.started_at: float | None = None
         self.done_at: float | None = None
         self.due = math.inf
-        """When it will start, unless the phone leaves first."""
-        self._start = entry.start.timestamp()
-        self._duration_s = (entry.end - entry.start).total_seconds()
+        """When it will start or be done, unless the phone is seen to do otherwise."""
         self._marks: list[tuple[float, Seen]] = []
+        self._left: tuple[float, float] | None = None
+        """When they left after working, and when that became known."""
         if entry.state == "started":  # before the bridge was restarted
             self.started_at = self._start
             self._marks.append((self._start, Seen.INSIDE))
+
+    @property
+    def _start(self) -> float:
+        return self.entry.start.timestamp()
+
+    @property
+    def _duration_s(self) -> float:
+        return (self.entry.end - self.entry.start).total_seconds()
 
     @property
     def busy_until(self) -> float:
         """No later booking can start before this."""
         if self.done_at is not None:
             return self.done_at
+        if self._left:
+            return self._left[0]
         here = self._marks and self._marks[-1][1] is Seen.INSIDE
         if here and self.started_at is not None:
             return self.started_at + self._duration_s
@@ -73,7 +88,9 @@ class Visit:
 
     def judge(self, now: float, free_at: float) -> None:
         """`free_at` is when the work ahead of this booking ends."""
-        self.due, worked_s = math.inf, 0.0
+        self.due, worked_s, left_at = math.inf, 0.0, math.inf
+        if self.done_at is not None:
+            return
         for stay in self._stays():
             if self.started_at is None:
                 begin = max(self._begin(stay), free_at)
@@ -83,15 +100,26 @@ class Visit:
                     self.due = begin
                     return
                 self.started_at = begin
-            if self.done_at is None and self.started_at <= stay.until < math.inf:
-                worked_s += stay.until - max(stay.since, self._start - _EARLY_S, free_at)
-                if worked_s >= _WORKED_SHARE * self._duration_s:
-                    self.done_at = stay.until
+            if self.started_at <= stay.until:
+                left_at = stay.until
+                worked_s += max(
+                    0, stay.last_seen - max(stay.since, self._start - _EARLY_S, free_at)
+                )
+        if left_at == math.inf or worked_s < min(_STOP_S, _STOP_SHARE * self._duration_s):
+            self._left = None
+            return
+        self._left = left_at, self._left[1] if self._left and self._left[0] == left_at else now
+        absence_s = min(_LONGEST_ABSENCE_S, max(_SHORTEST_ABSENCE_S, self._duration_s - worked_s))
+        due = max(left_at + absence_s, self._left[1] + _BACKLOG_S)
+        if now >= due:
+            self.done_at = left_at
+        else:
+            self.due = due
 
     def hand_over(self, at: float) -> None:
         """The next booking has started. If it is at the same place, nobody will be seen leaving."""
         if self.done_at is None and -math.inf < self.busy_until <= at:
-            self.done_at = at
+            self.done_at = self._left[0] if self._left else at
 
     def _begin(self, stay: _Stay) -> float:
         early = max(stay.since + _DWELL_S, self._start - _EARLY_S)

@@ -6,6 +6,7 @@ waypoint, renamed and with no radius, until the key is needed again.
 """
 
 import json
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
@@ -22,7 +23,9 @@ REPORT_LOCATION = b'{"_type":"cmd","action":"reportLocation"}'
 _FIRST_TST = 1_000_000_000
 # iOS reads what follows a colon as a beacon's id. This look-alike can be in no task's id.
 _COLON = "\N{MODIFIER LETTER COLON}"
-_BAR = " | "
+# It also cuts a name at a bar, and reads two more parts as the modes to track in. Words are mode 0.
+_BAR = "\N{BROKEN BAR}"
+_DOT = " \N{MIDDLE DOT} "
 _NOTE_CHARS = 300
 
 
@@ -45,7 +48,7 @@ class Waypoint(BaseModel):
 
     @property
     def task(self) -> str:
-        return _task_named(self.desc)
+        return _task_named(self.desc) or ""
 
 
 class Waypoints:
@@ -81,8 +84,8 @@ class Waypoints:
         """None for the user's own regions, and for a key's earlier booking."""
         for waypoint in self._sent:
             if event.rid == waypoint.rid or event.wtst == waypoint.tst:
-                outdated = _BAR in (desc := event.desc or "") and _task_named(desc) != waypoint.task
-                return None if outdated else waypoint.task
+                named = _task_named(event.desc or "")
+                return waypoint.task if named in (None, waypoint.task) else None
         return None
 
     def show(self, entries: Sequence[Assignment], done: set[str]) -> bool:
@@ -96,7 +99,8 @@ class Waypoints:
         for entry in entries:
             if old := held.get(entry.task):
                 # Android forgets that it is inside a waypoint that is written again.
-                frozen = old.rad and entry.state == "started"
+                sound = (old.lat, old.lon) == (entry.lat, entry.lon) and "|" not in old.desc
+                frozen = old.rad and sound and entry.state == "started"
                 shown.append(old if frozen else self._waypoint(entry, old.tst))
             else:
                 shown.append(self._waypoint(entry, unused.pop(0) if unused else spare.pop(0).tst))
@@ -130,11 +134,13 @@ def _ended(waypoint: Waypoint, done: bool) -> Waypoint:
 
 
 def _name(*parts: str) -> str:
-    return _BAR.join(filter(None, parts)).replace(":", _COLON)
+    return _DOT.join(filter(None, parts)).replace(":", _COLON).replace("|", _BAR)
 
 
-def _task_named(desc: str) -> str:
-    return desc.rpartition(_BAR)[2].replace(_COLON, ":")
+def _task_named(desc: str) -> str | None:
+    """A waypoint that an earlier version left in the app has bars for dots."""
+    *others, last = re.split(rf"{_DOT}| \| ", desc)
+    return last.replace(_COLON, ":") if others else None
 
 
 def _one_line(text: str) -> str:
