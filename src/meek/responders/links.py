@@ -98,6 +98,12 @@ def derived_key(secret: str, purpose: str) -> str:
     return _spelt(hmac.digest(secret.encode(), purpose.encode(), "sha256")[:15])
 
 
+def booking_key(secret: str, name: str, task: str, booking: int) -> str:
+    """It answers for one booking. No id can hold a ~."""
+    scope = f"{name}~{task}~{booking}"
+    return f"{scope}~{derived_key(secret, scope)}"
+
+
 def link_url(public_url: str, secret: str) -> str:
     return f"{public_url.rstrip('/')}/#{secret}"
 
