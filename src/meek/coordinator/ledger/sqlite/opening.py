@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator
 from dataclasses import replace
 from pathlib import Path
 
+import aiosqlite
 import filelock
 import structlog
 
@@ -51,7 +52,8 @@ async def take_hold(
             raise LedgerError(f"cannot open the ledger {path}: {error}") from error
         if meta.is_behind(announced) or counted is None or counted > meta.commits:
             meta = replace(meta, epoch=new_epoch())
-        ledger = SqliteLedger(session, meta, tally)
+        threaded = await stack.enter_async_context(aiosqlite.Connection(lambda: session.db, 64))
+        ledger = SqliteLedger(session, threaded, meta, tally)
         stack.push_async_callback(ledger.close)
         await ledger.commit(Changes(), meta.wall, meta.time)
         snapshot = snapshot or await ledger.snapshot()

@@ -1,7 +1,8 @@
 """A coordinator's connection to its file.
 
-Statements run on the event loop, since they only touch pages in memory, and a thread would have to
-win back Python's lock after every row. The wait for the disk is left to a thread.
+Whatever waits for the disk goes through aiosqlite. A commit's rows, and a look-up by id, touch
+pages that are in memory, and run on the event loop: a thread would have to win back Python's lock
+from the busy loop after every row.
 """
 
 import asyncio
@@ -9,14 +10,15 @@ import contextlib
 import sqlite3
 import time
 from collections.abc import Callable, Collection, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, BinaryIO
+
+import aiosqlite
 
 from meek.coordinator.dispatch.records import TaskRecord
 from meek.coordinator.ledger.errors import LedgerError
 from meek.coordinator.ledger.rows import TASK_COLUMNS, WRITES, Rows
 from meek.coordinator.ledger.schema import Meta
-from meek.coordinator.ledger.sqlite.session import PATIENCE_S, SqliteSession, numbered
+from meek.coordinator.ledger.sqlite.session import PATIENCE_S, SqliteSession, fault, numbered
 from meek.coordinator.ledger.store import Ledger
 
 # A larger ledger is checked while the coordinator runs, so that a restart takes no longer.
@@ -29,10 +31,13 @@ _FIND = f"SELECT {TASK_COLUMNS} FROM tasks WHERE id = $1"
 class SqliteLedger(Ledger):
     _scrubbed_bytes = 32 << 20
 
-    def __init__(self, session: SqliteSession, meta: Meta, tally: BinaryIO) -> None:
+    def __init__(
+        self, session: SqliteSession, threaded: aiosqlite.Connection, meta: Meta, tally: BinaryIO
+    ) -> None:
+        """`threaded` wraps the session's own connection."""
         super().__init__(session.path, meta)
         self._own, self._db, self._tally = session, session.db, tally
-        self._disk = ThreadPoolExecutor(1, "ledger-commits")
+        self._threaded = threaded
         self._writing = asyncio.Lock()
         session.rows("PRAGMA busy_timeout = 0")
 
@@ -46,12 +51,11 @@ class SqliteLedger(Ledger):
             with contextlib.closing(SqliteSession(self._own.path)) as session:
                 await interruptibly(session, SqliteSession.check_pages)
 
-    async def close(self) -> None:
-        self._disk.shutdown()
-        await super().close()
-
     async def _fetch(self, query: str, *values: Any) -> Sequence[Sequence[Any]]:
-        return self._own.rows(query, *values)
+        try:
+            return [*await self._threaded.execute_fetchall(numbered(query), values)]
+        except sqlite3.Error as error:
+            raise fault(self._own.path, error, "read") from error
 
     async def _find(self, ids: Collection[str]) -> Sequence[Sequence[Any]]:
         return [row for task_id in ids for row in self._own.rows(_FIND, task_id)]
@@ -62,7 +66,7 @@ class SqliteLedger(Ledger):
                 await self._begin()
                 for name, values in rows.filled():
                     self._db.executemany(_WRITES[name], values)
-                await asyncio.get_running_loop().run_in_executor(self._disk, self._db.commit)
+                await self._threaded.commit()
             except Exception as error:
                 with contextlib.suppress(sqlite3.Error):
                     self._db.rollback()
