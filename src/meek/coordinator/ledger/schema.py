@@ -1,6 +1,7 @@
 """The ledger's format. A ledger written by a release must open in every later one."""
 
 import secrets
+import time
 from dataclasses import dataclass, field
 
 from pydantic import ConfigDict, TypeAdapter
@@ -77,6 +78,10 @@ class Meta:
     epoch: str = field(default_factory=new_epoch)
     commits: int = 0
     plan_revision: int = 0
+
+    def now(self) -> float:
+        """What its clock would show, had it run on since."""
+        return self.time + max(0.0, time.time() - self.wall) * self.scale
 
     def check_serves(self, wanted: "Meta", where: object) -> None:
         if self.region != wanted.region:
