@@ -256,6 +256,17 @@ def test_a_whole_visit_whose_fixes_come_late_is_reported(booked, taken_away, ord
     assert booked.progress[-1] == ("done", "09:56")
 
 
+def test_someone_who_was_there_before_the_task_moved_says_so_at_once(booked):
+    booked.plan(36)
+    for minute in range(31, 41):
+        booked.locate(40, SITE, taken=minute)
+    assert [news["event"] for news in booked.on("progress")] == ["started"]
+    booked.plan(41, booking(state="started"))
+    booked.locate(41.5)
+    booked.until(60)
+    assert booked.progress == [("started", "09:31"), ("done", "09:41")]
+
+
 def test_passing_a_place_that_was_called_off_reports_nothing(booked):
     booked.plan(5)
     for minute, place in [(31, SITE), (32, HOME), (400, SITE), (430, SITE), (431, HOME)]:

@@ -58,6 +58,9 @@ class Alerts:
             at=now,
         )
 
+    def carry_on(self, job: Job, now: float) -> Alert:
+        return self._alert(job, "Yours after all: carry on", [], now)
+
     def trial(self, now: float) -> Alert:
         body = "An emergency will sound like this. There is nothing to do."
         return Alert(title="Test alert", body=body, loudness="emergency", at=now)

@@ -10,8 +10,9 @@ from typing import Literal
 
 from meek.phone_agent.owntracks.waypoints import Style, Waypoints
 from meek.phone_agent.roster import Person
+from meek.protocol import limits
 from meek.protocol.clock import moment
-from meek.protocol.messages import Assignments, PhoneState, Presence, Progress
+from meek.protocol.messages import Assignment, Assignments, PhoneState, Presence, Progress
 from meek.protocol.topics import Publication, Topics
 from meek.responders.alerts import Alerts
 from meek.responders.memory import STAGE_AFTER, Alert, Answer, Fix, Job, Kind, Memory
@@ -78,7 +79,7 @@ class Handset:
         known = {job.key: job for job in memory.jobs}
         memory.jobs = []
         for entry in plan.assignments:
-            job = known.pop((entry.task, entry.booking), None) or Job(entry=entry)
+            job = known.pop((entry.task, entry.booking), None) or self._take_on(entry, now)
             job.entry = entry
             memory.jobs.append(job)
         tasks = {entry.task for entry in plan.assignments}
@@ -91,6 +92,16 @@ class Handset:
             if job.told and not over and (self.on_duty(now) or left):
                 self._queue(self._alerts.call_off(job, now))
         memory.ended = [*memory.ended, *known.values()][-_REMEMBERED:]
+
+    def _take_on(self, entry: Assignment, now: float) -> Job:
+        """A booking that moved comes back if they turn out to be at the place after all."""
+        if (job := self.memory.job(entry.task, entry.booking)) is None:
+            return Job(entry=entry)
+        self.memory.ended.remove(job)
+        job.ended_at = None
+        if job.told and not job.is_past("done") and self.on_duty(now):
+            self._queue(self._alerts.carry_on(job, now))
+        return job
 
     def answer(
         self, name: str, kind: Kind, job: Job | None, at: float, now: float
@@ -213,7 +224,9 @@ class Handset:
                         booking=job.entry.booking,
                         event=_EVENTS[answer.kind],
                         at=moment(answer.at),
-                        remaining_s=answer.until - answer.at if answer.until else None,
+                        remaining_s=min(answer.until - answer.at, limits.WINDOW_S)
+                        if answer.until
+                        else None,
                     )
                     yield Publication(self._topics.progress(self.person.id), news.encode())
                 self._resends[answer.id] = due, wait_s

@@ -8,6 +8,7 @@ import asyncio
 import contextlib
 import math
 import time
+from urllib.parse import urlsplit
 
 import structlog
 
@@ -20,6 +21,7 @@ from meek.protocol.errors import MeekError
 from meek.protocol.link import Link, unique_id
 from meek.protocol.messages import AlertService, Assignments, CoordinatorInfo
 from meek.protocol.topics import Publication, Topics, is_name
+from meek.responders.handset import Handset
 from meek.responders.links import booking_key
 from meek.responders.memory import Fix, Source
 from meek.responders.settings import Pace
@@ -32,6 +34,7 @@ log = structlog.get_logger()
 _TURN_S = 0.5
 _GATHER_S = 0.4
 _FAREWELL_S = 3.0
+_THIS_MACHINE = ("127.0.0.1", "::1", "localhost")
 
 
 class Service:
@@ -82,7 +85,10 @@ class Service:
             log.warning("waiting for the broker", cause=str(error))
             await self._link.start(patient=True)
         self._speak_at = steady_s() + _GATHER_S
-        log.info("serving", people=len(self.team.responders))
+        url = self.team.settings.public_url
+        log.info("serving", people=len(self.team.responders), url=url)
+        if url.startswith("http:") and urlsplit(url).hostname not in _THIS_MACHINE:
+            log.warning("without HTTPS, links can be overheard, and the page gets no position")
         reread_at = 0.0
         try:
             while not stop.is_set():
@@ -108,7 +114,7 @@ class Service:
         now, publications, alerts = self.now(), [], []
         for responder in responders:
             responder.handset.pace = self.pace
-            publications += responder.handset.advance(now, self._link.connected)
+            publications += self._advance(responder.handset, now)
             alerts += [(responder, *taken) for taken in responder.courier.take()]
         self._save(responders)
         for publication in publications:
@@ -122,6 +128,19 @@ class Service:
         now = self.now()
         at = now - max(0.0, age_s) * self.pace.scale
         responder.handset.see(Fix(lat=place.lat, lon=place.lon, at=max(0, at), source=source), now)
+
+    def _advance(self, handset: Handset, now: float) -> list[Publication]:
+        """A fault in one person's memory would come back at every start, and must stop nobody."""
+        key = f"handset {handset.person.id}"
+        try:
+            publications = handset.advance(now, self._link.connected)
+        except Exception:
+            if key not in self.team.faults:
+                log.exception("a responder is not being served", phone=handset.person.id)
+            self.team.faults[key] = "A responder is not being served; the log says why."
+            return []
+        self.team.faults.pop(key, None)
+        return publications
 
     def _save(self, responders: list[Responder]) -> None:
         """On a full disk it is still better to alert than not."""

@@ -54,7 +54,8 @@ class Responder:
         self._waypoints = Waypoints(style)
         self._version: tuple[str, int] | None = None
         self._visits: list[Visit] = []
-        self._lost: list[Visit] = []
+        self._lost: dict[Visit, float] = {}
+        """With when each was taken away."""
         self.connection: str | None = None
         """The token of the bridge's will."""
         self._fix: Location | None = None
@@ -98,7 +99,7 @@ class Responder:
             return []
         restarted, self._version = self._version is None, (plan.epoch, plan.revision)
         done = {visit.entry.task for visit in self._visits if visit.done_at is not None}
-        known = {_identity(visit.entry): visit for visit in self._visits}
+        known = {_identity(visit.entry): visit for visit in (*self._lost, *self._visits)}
         self._visits = []
         for entry in plan.assignments:
             told_at = -math.inf if restarted and self._waypoints.shows(entry.task) else now
@@ -106,8 +107,8 @@ class Responder:
             visit.entry = entry
             self._visits.append(visit)
         over = done | {entry.task for entry in plan.assignments}
-        self._lost = [v for v in (*self._lost, *known.values()) if v.entry.task not in over]
-        del self._lost[:-_LOST_VISITS]
+        lost = [visit for visit in known.values() if visit.entry.task not in over][-_LOST_VISITS:]
+        self._lost = {visit: self._lost.get(visit, now) for visit in lost}
         changed = self._waypoints.show(plan.assignments, done)
         return [*([self._set_waypoints()] if changed else []), *self.advance(now)]
 
@@ -228,18 +229,20 @@ class Responder:
         return out
 
     def _lost_progress(self, now: float) -> list[Publication]:
-        """Said once, and only of a whole visit, since no plan will show it."""
+        """Said once, since no plan may show it. A start wins the task back, so that is said only
+        of someone who was there before they lost it, or of a whole visit."""
         out = []
-        for visit in list(self._lost):
+        for visit, lost_at in list(self._lost.items()):
+            unseen = visit.started_at is None
             visit.judge(now, -math.inf)
-            end = visit.entry.end.timestamp()
-            if visit.started_at is not None and visit.done_at is not None:
-                if visit.done_at < end + _SAME_JOB_S:
-                    out.append(self._news(visit.entry, "started", visit.started_at))
-                    out.append(self._news(visit.entry, "done", visit.done_at))
-                self._lost.remove(visit)
-            elif now > end + _LOST_VISIT_S:
-                self._lost.remove(visit)
+            entry, started_at, done_at = visit.entry, visit.started_at, visit.done_at
+            whole = done_at is not None and done_at < entry.end.timestamp() + _SAME_JOB_S
+            if started_at is not None and (whole or (unseen and started_at < lost_at)):
+                out.append(self._news(entry, "started", started_at))
+            if done_at is not None and whole:
+                out.append(self._news(entry, "done", done_at))
+            if done_at is not None or now > lost_at + _LOST_VISIT_S:
+                del self._lost[visit]
         return out
 
     def _news(self, entry: Assignment, step: Literal["started", "done"], at: float) -> Publication:

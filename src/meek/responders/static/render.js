@@ -7,7 +7,7 @@ import { LABELS, when } from "./words.js";
 
 const HELD = {
   decline: "You declined the task.", arrive: "You have arrived.", extend: "15 minutes added.",
-  done: "You finished the task.", off_duty: "You are off duty.",
+  done: "You finished the task.", off_duty: "Off duty. Tasks go to others.",
 };
 // A second tap must not land on the button that has just taken the first one's place.
 const SETTLE_MS = 600;

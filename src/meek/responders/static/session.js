@@ -30,6 +30,7 @@ export class Session {
   failed = false;
   heardAt = 0;
   lateNews = "";
+  #lostTask = "";
   #busy = false;
 
   constructor(onChange) { this.onChange = onChange; }
@@ -100,7 +101,9 @@ export class Session {
       keep(`link:${view.id}`, this.key);
       keep("last", this.key);
     }
+    if (view.jobs.some(({ task }) => task === this.#lostTask)) this.lateNews = this.#lostTask = "";
     for (const { id, task } of presses) {
+      if (view.outcomes[id] === "gone") this.#lostTask = task;
       if (view.outcomes[id] === "too_late") this.lateNews = "Too late to undo: the desk has been told. Call them.";
       if (view.outcomes[id] === "gone") this.lateNews = `Task ${task} was no longer yours when your answer got through.`;
     }
