@@ -7,11 +7,12 @@ import pytest
 import meek.lab.audit
 from meek.coordinator.scheduling.policies import BUILT_IN
 from meek.lab.audit.decisions import Answer, audit_decisions
-from meek.lab.audit.rules import haversine_km
+from meek.lab.audit.ground import Ground, haversine_km
 from meek.lab.paper.setting import Setting, generate
 from meek.lab.scenario import Scenario, read_scenario, write_scenario
 from meek.lab.simulate import simulate
 from meek.lab.town import Town
+from meek.travel.model import Pace
 from tests.lab.running import run_meek
 from tests.support.shared import shared
 
@@ -117,7 +118,7 @@ def scenario_named(name):
     return Scenario(whole.phones, whole.tasks[:150])
 
 
-@pytest.mark.parametrize("name", ["town", "paper", "seattle-planned", "sf-mixed"])
+@pytest.mark.parametrize("name", ["town", "paper", "seattle-planned", "sf-mixed", "sf-teams"])
 def test_every_policy_passes(name):
     scenario = scenario_named(name)
     for policy in BUILT_IN.values():
@@ -129,6 +130,10 @@ def test_every_policy_passes(name):
 def test_its_distances_are_great_circles():
     assert haversine_km((0, 179.5), (0, -179.5)) == pytest.approx(111.19508)
     assert haversine_km((90, 0), (-90, 0)) == pytest.approx(20015.114)
+    # Halfway between two places at 45 degrees north, a quarter of the world apart.
+    half_s = haversine_km((45, 135), (45, -135)) / 2 * 3600
+    lat, lon = Ground().place_after((45, 135), (45, -135), Pace(1), half_s)
+    assert (lat, abs(lon)) == pytest.approx((54.73561, 180))
 
 
 def test_it_borrows_only_plain_records_from_the_scheduler():
@@ -137,7 +142,8 @@ def test_it_borrows_only_plain_records_from_the_scheduler():
         for path in Path(meek.lab.audit.__file__).parent.glob("*.py")
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(node, ast.ImportFrom)
-        and ("scheduling" in node.module or "geo" in node.module)
+        and any(part in node.module for part in ("scheduling", "geo", "straight"))
         for alias in node.names
     }
-    assert borrowed == {("meek.coordinator.scheduling.model", name) for name in ("Phone", "Task")}
+    records = {("meek.coordinator.scheduling.model", name) for name in ("Phone", "Task")}
+    assert borrowed == {*records, ("meek.travel.geo", "Place")}

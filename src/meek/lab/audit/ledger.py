@@ -1,167 +1,216 @@
 """A ledger's events replayed, with each booking held against the plan as it stood at the time."""
 
-from bisect import bisect
+import math
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import groupby
-from typing import Any
 
-from meek.coordinator.dispatch.records import TaskRecord
+from meek.coordinator.dispatch.records import Event
 from meek.coordinator.ledger.errors import damaged
 from meek.coordinator.ledger.location import Location
 from meek.coordinator.ledger.reader import Reader, read_ledger
-from meek.lab.audit.rules import (
-    TOLERANCE_S,
-    Findings,
-    Promise,
-    Violation,
-    check_journey,
-    check_overlap,
-    check_sequence,
-    check_terms,
-)
+from meek.lab.audit import changes
+from meek.lab.audit.ground import Ground
+from meek.lab.audit.history import Case
+from meek.lab.audit.rules import TOLERANCE_S, Findings, Promise, Rules, Violation, distinct, whole
+from meek.travel.model import Travel
 
 _ANSWERS = ("accepted", "rejected")
-_BOOKS = ("accepted", "moved")
-_ENDS = ("moved", "done", "cancelled", "failed")
+_BOOKS = ("accepted", "joined", "moved", "retimed")
+_ENDS_ONE, _ENDS_ALL = ("done", "lost"), ("cancelled", "failed")
+_NEEDS_A_BOOKING = (*_ENDS_ONE, "retimed", "started", "extended")
+_OF_A_TASK = {*_ANSWERS, *_BOOKS, *_ENDS_ALL, *_NEEDS_A_BOOKING, "reclaimed", "amended"}
 
-
-@dataclass(frozen=True, slots=True)
-class _Event:
-    seq: int
-    task: str
-    at: float
-    kind: str
-    actor: str
-    data: dict[str, Any]
-    record: TaskRecord | None
-
-    @property
-    def round(self) -> tuple[str, float]:
-        """The coordinator takes every lost booking off its plan before it moves the first."""
-        return ("at", self.at) if self.actor == "coordinator" else ("seq", self.seq)
+Key = tuple[str, int]
+"""A task and a member."""
 
 
 def audit_ledger(
-    where: Location, tolerance_s: float = TOLERANCE_S, region: str | None = None
+    where: Location,
+    tolerance_s: float = TOLERANCE_S,
+    region: str | None = None,
+    travel: Travel | None = None,
 ) -> Findings:
     with read_ledger(where, region) as ledger:
         try:
-            return _Replay(tolerance_s).run(ledger)
-        except (KeyError, TypeError, AttributeError, ZeroDivisionError) as error:
+            return _Replay(ledger, Rules(tolerance_s, Ground(travel))).run()
+        except (LookupError, TypeError, AttributeError, ZeroDivisionError) as error:
             raise damaged(where, ValueError(f"a record lacks or misstates {error}")) from error
 
 
 class _Replay:
-    def __init__(self, tolerance_s: float) -> None:
-        self._tolerance_s = tolerance_s
+    def __init__(self, ledger: Reader, rules: Rules) -> None:
+        self._ledger, self._rules = ledger, rules
         self._answers: dict[str, str] = {}
-        self._standing: dict[str, Promise] = {}
-        self._open: set[str] = set()
-        self._plans: dict[str, list[Promise]] = defaultdict(list)
-        self._last_booking: dict[str, tuple[str, float]] = {}
+        self._cases: dict[str, Case] = {}
+        """The open tasks."""
+        self._plans: dict[str, set[Key]] = defaultdict(set)
         self._bookings = 0
+        # Of the round at hand.
+        self._made: dict[Key, Event] = {}
+        self._amended: dict[Key, Promise] = {}
 
-    def run(self, ledger: Reader) -> Findings:
-        events = (
-            _Event(seq, e.task, e.at, e.kind, e.actor, e.data, ledger.task(e.task))
-            for seq, e in enumerate(ledger.all_events())
-            if e.kind in _ANSWERS + _ENDS
-        )
+    def run(self) -> Findings:
         violations: list[Violation] = []
-        for _, together in groupby(events, lambda event: event.round):
-            violations += self._round(list(together))
+        # One decision may change several plans, which are sound only once it is whole.
+        for _, events in groupby(self._ledger.all_events(), lambda e: (e.at, e.actor)):
+            violations += self._round(events)
+        for case in self._cases.values():
+            violations += case.disagreement()
         tasks = 0
-        for record in ledger.tasks():
+        for record in self._ledger.tasks():
             tasks += 1
-            if fault := self._disagreement(record.id, record):
-                violations.append(Violation(1, record.id, None, fault))
+            answer, fault = self._answers.get(record.id), None
+            if answer is None:
+                fault = f"is {record.state}, but was neither accepted nor rejected"
+            elif answer == "rejected" and record.state != "rejected":
+                fault = f"is {record.state}, but was rejected"
+            elif answer == "rejected" and record.bookings:
+                fault = "rejected, yet its phone is given"
+            violations += [Violation(1, record.id, None, fault)] if fault else []
         return Findings(tasks, self._bookings, violations)
 
-    def _round(self, events: list[_Event]) -> Iterator[Violation]:
-        last = {event.task: event for event in events}
-        for task in last:
-            if ended := self._standing.pop(task, None):
-                self._plans[ended.phone].remove(ended)
+    def _round(self, events: Iterable[Event]) -> Iterator[Violation]:
+        self._made, self._amended = {}, {}
+        touched: dict[str, None] = {}
         for event in events:
+            if event.kind not in _OF_A_TASK:
+                continue
             if fault := self._out_of_turn(event):
                 yield Violation(1, event.task, event.data.get("phone"), fault)
-            elif event.kind in _BOOKS:
-                yield from self._book(event, stands=last[event.task] is event)
+            elif event.kind != "rejected":
+                touched[event.task] = None
+                yield from self._apply(self._cases[event.task], event)
+        for key, event in self._made.items():
+            yield from filter(None, self._check_plan(key, event))
+        for task in touched:
+            yield from self._check_task(self._cases[task])
+            if not self._cases[task].standing:
+                yield from self._cases.pop(task).disagreement()
 
-    def _out_of_turn(self, event: _Event) -> str | None:
-        """Also notes what the event makes of its task."""
-        task, kind = event.task, event.kind
-        if event.record is None:
-            return f"{kind}, but the ledger has no such task"
-        if kind in _ANSWERS and task in self._answers:
-            return f"{kind} after it was {self._answers[task]}"
+    def _out_of_turn(self, event: Event) -> str | None:
+        """It also opens the case of a task that is accepted."""
+        task, kind, case = event.task, event.kind, self._cases.get(event.task)
         if kind in _ANSWERS:
+            if task in self._answers:
+                return f"{kind} after it was {self._answers[task]}"
+            if not (record := self._ledger.task(task)):
+                return f"{kind}, but the ledger has no such task"
             self._answers[task] = kind
-        elif task not in self._open:
+            if kind == "accepted":
+                past = self._ledger.events(task) if record.amended_at else []
+                self._cases[task] = Case.of(record, past)
+        elif not (case and case.standing):
             return f"{kind} while it had no booking"
-        if kind not in _BOOKS:
-            self._open.discard(task)
-            return None
-        self._open.add(task)
+        elif kind in _NEEDS_A_BOOKING and event.data["member"] not in case.standing:
+            return f"{kind} while that member had no booking"
+        elif kind == "joined" and event.data["member"] in case.shown:
+            return "joined by a member that it had already"
         missing = [part for part in ("phone", "start", "end") if event.data.get(part) is None]
-        return f"{kind} with no {' or '.join(missing)}" if missing else None
+        return f"{kind} with no {' or '.join(missing)}" if kind in _BOOKS and missing else None
 
-    def _book(self, event: _Event, stands: bool) -> Iterator[Violation]:
-        promise, slack_s = _promise(event), self._tolerance_s
-        self._bookings += 1
-        self._last_booking[promise.task] = (promise.phone, promise.start)
-        yield from check_terms(promise, slack_s)
-
-        plan = self._plans[promise.phone]
-        index = bisect(plan, (promise.start, promise.end), key=lambda p: (p.start, p.end))
-        faults = [check_overlap(earlier, promise, slack_s) for earlier in plan[: max(0, index - 1)]]
-        if index:
-            faults.append(check_sequence(plan[index - 1], promise, slack_s))
-        else:
-            lat, lon = event.data["origin"]
-            faults.append(
-                check_journey(promise, (lat, lon), "its place", promise.ready_at, slack_s)
+    def _apply(self, case: Case, event: Event) -> Iterator[Violation]:
+        kind, data = event.kind, event.data
+        if kind == "amended":
+            yield from case.amend(event)
+            for member, promise in case.standing.items():
+                self._amended.setdefault((event.task, member), promise)
+                case.standing[member] = case.reworded(promise)
+        elif kind in _BOOKS:
+            yield from self._book(case, event)
+        elif kind == "reclaimed":
+            # The phone is at the place already, so there is nothing to plan.
+            work = case.work(data["member"])
+            other = next(iter(case.standing.values()))
+            offer = replace(other.offer, phone=data["phone"])
+            self._stand(case, Promise(work, offer, event.at, data["start"], data["start"]))
+        elif kind == "started":
+            at, promise = data["reported_at"], case.standing[data["member"]]
+            case.started[data["member"]] = at
+            case.standing[data["member"]] = replace(
+                promise, start=at, end=at + promise.work.duration_s
             )
-        if index < len(plan):
-            # The phone may have changed its speed since the later booking was made.
-            onward = replace(plan[index], speed_kmh=promise.speed_kmh, ready_at=promise.ready_at)
-            faults.append(check_sequence(promise, onward, slack_s))
-        yield from filter(None, faults)
-        if stands:
-            plan.insert(index, promise)
-            self._standing[promise.task] = promise
+        elif kind == "extended":
+            member = data["member"]
+            case.standing[member] = replace(case.standing[member], end=data["until"])
+        else:
+            for member in [data["member"]] if kind in _ENDS_ONE else [*case.standing]:
+                self._end(case, member)
+                if kind != "done":
+                    case.lost.add(member)
 
-    def _disagreement(self, task: str, record: TaskRecord) -> str | None:
-        """Between a task's record, which its submitter is shown, and its events."""
-        answer, state = self._answers.get(task), record.state
-        if answer is None:
-            return f"is {state}, but was neither accepted nor rejected"
-        if (answer == "rejected") != (state == "rejected"):
-            return f"is {state}, but was {answer}"
-        if answer == "rejected":
-            return "rejected, yet its phone is given" if record.bookings else None
-        shown = next(((b.phone, b.start) for b in record.bookings), None)
-        same = self._last_booking.get(task, shown) == shown
-        return None if same else "its record does not show its last booking"
+    def _book(self, case: Case, event: Event) -> Iterator[Violation]:
+        new, slack_s = case.promise(event), self._rules.tolerance_s
+        key, old = (event.task, new.work.member), case.standing.get(new.work.member)
+        self._bookings += event.kind != "retimed"
+        yield from self._rules.terms(new, changes.may_be_late(case, event, new, old))
+        yield from changes.check_priority(case, event, new, slack_s)
+        if old:
+            yield from changes.check_change(case, event, new, old, key in self._amended, slack_s)
+        self._stand(case, new)
+        self._made[key] = event
+
+    def _stand(self, case: Case, promise: Promise) -> None:
+        member, phone = promise.work.member, promise.offer.phone
+        self._end(case, member)
+        case.standing[member], case.shown[member] = promise, (phone, promise.start)
+        case.lost.discard(member)
+        self._plans[phone].add((case.record.id, member))
+
+    def _end(self, case: Case, member: int) -> None:
+        key = (case.record.id, member)
+        if ended := case.standing.pop(member, None):
+            self._plans[ended.offer.phone].remove(key)
+        case.started.pop(member, None)
+        self._made.pop(key, None)
+
+    def _check_plan(self, key: Key, event: Event) -> Iterator[Violation | None]:
+        """A booking that was just made, against those around it."""
+        rules, promise = self._rules, self._cases[key[0]].standing[key[1]]
+        held = [(self._cases[task], member) for task, member in self._plans[promise.offer.phone]]
+        # Work in hand comes first, whenever it was booked for. Only the last that began counts.
+        begun = [case.standing[member] for case, member in held if member in case.started]
+        waiting = [case.standing[member] for case, member in held if member not in case.started]
+        plan = [*sorted(begun, key=_order)[-1:], *sorted(waiting, key=_order)]
+        index = plan.index(promise)
+        yield from (rules.overlap(earlier, promise) for earlier in plan[: max(0, index - 1)])
+        if index:
+            yield rules.sequence(plan[index - 1], promise)
+        else:
+            origin = event.data.get("origin") if promise.work.place else None
+            yield rules.journey(promise, origin and (origin[0], origin[1]), "its place")
+        following = plan[index + 1] if index + 1 < len(plan) else None
+        if following and (following.work.task, following.work.member) not in self._made:
+            # The phone may have changed its speed or hours since the later booking was made.
+            onward = replace(following, offer=promise.offer, ready_at=-math.inf)
+            yield rules.sequence(promise, onward)
+
+    def _check_task(self, case: Case) -> Iterator[Violation]:
+        task, rules = case.record.id, self._rules
+        made = {member: event for (name, member), event in self._made.items() if name == task}
+        if made:
+            team = [phone for member, (phone, _) in case.shown.items() if member not in case.lost]
+            yield from distinct(task, team)
+        if any(event.kind in ("accepted", "joined") for event in made.values()):
+            yield from whole(task, len(case.shown), len(case.record.members))
+        if case.record.together:
+            # One who replaces another joins as soon as can be.
+            planned = [m for m, e in made.items() if e.data.get("reason") in (None, "amended")]
+            yield from rules.together([case.standing[member] for member in planned])
+        for member, promise in case.standing.items():
+            old = self._amended.get((task, member))
+            if old and member not in made and member not in case.started:
+                yield from self._check_kept(promise, old)
+
+    def _check_kept(self, promise: Promise, old: Promise) -> Iterator[Violation]:
+        """A booking that an amendment left where it was."""
+        work, slack_s = promise.work, self._rules.tolerance_s
+        if work.duration_s > old.work.duration_s + slack_s:
+            yield promise.violation(8, "was made longer, and not planned again")
+        no_tighter = work.closes - work.duration_s >= old.work.closes - old.work.duration_s
+        yield from self._rules.window(promise, may_be_late=no_tighter)
 
 
-def _promise(event: _Event) -> Promise:
-    task, data = event.record, event.data
-    assert task is not None
-    member = task.members[data["member"]]
-    return Promise(
-        task=event.task,
-        place=(task.lat, task.lon),
-        requires=frozenset(member.requires),
-        duration_s=member.duration_s,
-        opens=task.not_before,
-        closes=member.finish_by,
-        phone=data["phone"],
-        capabilities=frozenset(data["capabilities"]),
-        speed_kmh=data["max_speed_kmh"],
-        ready_at=max(data["ready_at"], event.at),
-        start=data["start"],
-        end=data["end"],
-    )
+def _order(promise: Promise) -> tuple[float, float, str]:
+    return promise.start, promise.end, promise.work.task
