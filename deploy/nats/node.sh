@@ -23,8 +23,9 @@ export NATS_LISTEN="${NATS_LISTEN:-127.0.0.1:1422$n}"
 export NATS_MONITOR="${NATS_MONITOR:-127.0.0.1:1822$n}"
 export NATS_CLUSTER="${NATS_CLUSTER:-127.0.0.1:1622$n}"
 export NATS_ROUTES="[${NATS_ROUTES:-nats://127.0.0.1:16221,nats://127.0.0.1:16222,nats://127.0.0.1:16223}]"
-# NATS parses a variable's value as configuration, so a path needs quotes.
+# NATS parses a variable's value as configuration, so text needs quotes.
 export NATS_STORE="'${NATS_STORE:-nats-data/n$n}'"
+export NATS_SYNC="'${NATS_SYNC:-always}'"
 
 here=$(dirname "$0")
 NATS_URL="${NATS_URL:-nats://$NATS_LISTEN}" python3 "$here/replicate.py" &
