@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.brokers import MOSQUITTO, Embedded, Mosquitto
+from tests.support.brokers import MOSQUITTO, NATS, Embedded, Mosquitto, Nats
 from tests.support.peer import Peer
 from tests.support.processes import Meek
 
@@ -34,6 +34,18 @@ def needs_mosquitto():
 @pytest.fixture
 def mosquitto(needs_mosquitto, tmp_path):
     with Mosquitto(tmp_path / "mosquitto") as running:
+        yield running
+
+
+@pytest.fixture
+def needs_nats():
+    if not NATS:
+        pytest.skip("nats-server is not installed")
+
+
+@pytest.fixture
+def nats_node(needs_nats, tmp_path):
+    with Nats(tmp_path / "nats") as running:
         yield running
 
 

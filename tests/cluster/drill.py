@@ -21,7 +21,8 @@ from pathlib import Path
 import click
 
 from meek.client import Client
-from meek.coordinator.ledger.reader import read_only
+from meek.coordinator.dispatch.views import booking_fields
+from meek.coordinator.ledger.reader import read_ledger
 from tests.cluster.nodes import RETAINED, STREAMS, Cluster
 from tests.support.peer import HOME, Peer
 from tests.support.processes import MEEK, Process
@@ -115,8 +116,8 @@ class Region:
         self.answered_by[client.name] = max(sent, self.answered_by.get(client.name, 0))
 
     def _ledger(self):
-        with read_only(self._db) as db:
-            return {i: json.loads(r) for i, r in db.execute("SELECT id, record FROM tasks")}
+        with read_ledger(self._db) as ledger:
+            return {r.id: {"state": r.state, **booking_fields(r)} for r in ledger.tasks()}
 
     def _unsettled(self, where, found):
         """How `found` differs from what the clients were promised."""

@@ -4,33 +4,21 @@ import asyncio
 import contextlib
 import http.client
 import json
-import os
-import shutil
-import socket
-import sysconfig
 from pathlib import Path
 
 import nats
 import paho.mqtt.client as paho
 
+from meek.live.embedded import free_port
+from tests.support.brokers import NATS_PATH
 from tests.support.processes import Process
 from tests.support.waiting import wait_for
 
 DEPLOY = Path(__file__).resolve().parents[2] / "deploy" / "nats"
-PATH = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"], "/usr/sbin"])
-NATS = shutil.which("nats-server", path=PATH)
 RETAINED = "$MQTT_rmsgs"
 STREAMS = ("$MQTT_msgs", RETAINED, "$MQTT_sess")
 """Where NATS keeps queued messages, retained messages and sessions."""
 HOST = "127.0.0.1"
-
-
-def distinct_ports(count):
-    with contextlib.ExitStack() as held:
-        sockets = [held.enter_context(socket.socket()) for _ in range(count)]
-        for each in sockets:
-            each.bind((HOST, 0))
-        return [each.getsockname()[1] for each in sockets]
 
 
 class Node:
@@ -42,7 +30,7 @@ class Node:
 
     def start(self, nodes):
         env = {
-            "PATH": PATH,
+            "PATH": NATS_PATH,
             "NATS_MQTT": f"{HOST}:{self.port}",
             "NATS_LISTEN": f"{HOST}:{self.native_port}",
             "NATS_MONITOR": f"{HOST}:{self.monitor_port}",
@@ -112,7 +100,7 @@ class Node:
 
 class Cluster:
     def __init__(self, folder):
-        ports = distinct_ports(12)
+        ports = [free_port() for _ in range(12)]
         self.nodes = [Node(n + 1, folder, ports[n::3]) for n in range(3)]
 
     def __enter__(self):

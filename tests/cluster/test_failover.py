@@ -3,7 +3,7 @@ import pytest
 pytest.importorskip("nats", reason="nats-py is not installed")
 
 from tests.cluster.drill import drill
-from tests.cluster.nodes import NATS
+from tests.support.brokers import NATS
 
 pytestmark = pytest.mark.skipif(not NATS, reason="nats-server is not installed")
 

@@ -15,7 +15,7 @@ def test_retained_state_is_published_anew_after_the_broker_stalls(mosquitto, ser
     plans = len(peer.on("phones/idle/assignments"))
 
     mosquitto.process.popen.send_signal(signal.SIGSTOP)
-    coordinator.wait_for_log("failed", task="t1")  # its status now awaits the broker
+    coordinator.wait_for_log("alert", task="t1")  # its status now awaits the broker
     time.sleep(3.5)
     mosquitto.process.popen.send_signal(signal.SIGCONT)
 

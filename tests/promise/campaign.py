@@ -10,13 +10,13 @@ import asyncio
 import contextlib
 import json
 import random
-import sqlite3
 import tempfile
 from collections import Counter, defaultdict
 from itertools import pairwise
 from pathlib import Path
 
 from meek import Client
+from meek.coordinator.ledger.reader import read_ledger
 from meek.lab.town import Town
 from tests.support.brokers import Mosquitto
 from tests.support.peer import Peer
@@ -28,32 +28,33 @@ CALLS_PER_REAL_S = 5
 UP_FOR_S = 1.5
 DURATION_S, REACH_S = 180, 900
 SETTINGS = "persistence true\nautosave_interval 1\nmax_queued_messages 0\nset_tcp_nodelay true"
+# Time limits as a team would set them if a restart took minutes, as it does on this clock.
+LIMITS = (
+    *("--turnout=180", "--confirm-timeout=600", "--offline-grace=600"),
+    *("--late-tolerance=300", "--start-grace=600", "--recovery-grace=600"),
+    f"--time-scale={SCALE}",
+)
 
 
 class Campaign:
     def __init__(self, folder, seed):
         self.folder, self.rng, self.seed = folder, random.Random(seed), seed
-        self.broker = Mosquitto(folder / "broker", SETTINGS)
+        self.broker, self.db = Mosquitto(folder / "broker", SETTINGS), folder / "meek.db"
         self.coordinator, self.sent, self.kills = None, [], Counter()
 
+    async def begin(self, stack):
+        self.start_coordinator()
+        stack.callback(lambda: self.coordinator.kill())
+        await self.serving()
+
     def start_coordinator(self):
-        flags = [
-            "--broker",
-            self.broker.url,
-            "--db",
-            self.folder / "meek.db",
-            "--time-scale",
-            SCALE,
-        ]
-        # Time limits as a team would set them if a restart took minutes, as it does on this clock.
-        flags += ["--turnout=180", "--confirm-timeout=600", "--offline-grace=600"]
-        flags += ["--late-tolerance=300", "--start-grace=600", "--recovery-grace=600"]
+        flags = ["--broker", self.broker.url, "--db", self.db, *LIMITS]
         self.coordinator = Process([*MEEK, "serve", *flags], self.folder / "serve")
 
     async def serving(self):
         await asyncio.to_thread(self.coordinator.wait_for_log, "serving")
 
-    async def strike(self, coordinator_kills, broker_kills):
+    async def strike(self, coordinator_kills=0, broker_kills=0):
         victims = ["coordinator"] * coordinator_kills + ["broker"] * broker_kills
         self.rng.shuffle(victims)
         for victim, following in pairwise([*victims, None]):
@@ -83,59 +84,51 @@ class Campaign:
                 )
                 await asyncio.sleep(1 / CALLS_PER_REAL_S)
 
-    async def run(self, coordinator_kills=0, broker_kills=0, calls=0):
+    async def run(self, calls=0, **strikes):
         with contextlib.ExitStack() as stack:
             stack.enter_context(self.broker)
-            self.start_coordinator()
-            stack.callback(lambda: self.coordinator.kill())
-            await self.serving()
+            await self.begin(stack)
             flags = ["--broker", self.broker.url, "--count", PHONES, "--seed", self.seed]
             fleet = Process([*MEEK, "fleet", *flags], self.folder / "fleet")
             stack.callback(fleet.kill)
             await asyncio.to_thread(fleet.wait_for_log, "fleet", enrolled=PHONES)
-            peer = stack.enter_context(contextlib.closing(Peer(self.broker.port)))
+            self.peer = stack.enter_context(contextlib.closing(Peer(self.broker.port)))
             async with Client(self.broker.url, name="desk", timeout_s=300) as client:
-                striking = asyncio.create_task(self.strike(coordinator_kills, broker_kills))
+                striking = asyncio.create_task(self.strike(**strikes))
                 await self.call(client, lambda: striking.done() and len(self.sent) >= calls)
                 await striking
                 async with asyncio.timeout(60 + (REACH_S + DURATION_S) / SCALE):
-                    while self.query("SELECT 1 FROM tasks WHERE finished_at IS NULL LIMIT 1"):
+                    while (await client.list(state="open", limit=1)).tasks:
                         await asyncio.sleep(0.2)
                 # Every submit has had its reply by now, and each task must still be known.
                 answers = [await client.get(name) for name in self.sent]
-            return self.verdict(peer, answers)
+            with read_ledger(self.db) as ledger:
+                return self.verdict(answers, list(ledger.tasks()), list(ledger.all_events()))
 
-    def query(self, sql):
-        with contextlib.closing(sqlite3.connect(self.folder / "meek.db")) as db:
-            return db.execute(sql).fetchall()
-
-    def verdict(self, peer, found):
+    def verdict(self, found, records, events):
         def gist(reply):
             return tuple(reply.get(key) for key in ("outcome", "reason", "phone", "start", "end"))
 
-        records = [json.loads(row[0]) for row in self.query("SELECT record FROM tasks")]
-        answers = defaultdict(set)
-        for reply in (*peer.on("tasks/reply/desk"), *(json.loads(r["answer"]) for r in records)):
+        calls, answers = [r for r in records if r.client == "desk"], defaultdict(set)
+        for reply in (*self.peer.on("tasks/reply/desk"), *(json.loads(r.answer) for r in calls)):
             if reply["op"] == "submit":
                 answers[reply["id"]].add(gist(reply))
         plans = defaultdict(list)
-        accepted = [record for record in records if record["phone"]]
+        accepted = [record for record in calls if record.bookings]
         for record in accepted:
-            plans[record["phone"]].append(record["start"])
+            plans[record.bookings[0].phone].append(record.bookings[0].start)
         gaps_s = [b - a for starts in plans.values() for a, b in pairwise(sorted(starts))]
-        bookings = (
-            "SELECT task FROM events WHERE kind = 'accepted' GROUP BY task HAVING count(*) > 1"
-        )
+        acceptances = Counter(event.task for event in events if event.kind == "accepted")
         return {
             "kills": dict(self.kills),
             "tasks": len(self.sent),
             "unanswered": sum(reply.outcome != "found" for reply in found),
             "two_answers": sum(len(distinct) > 1 for distinct in answers.values()),
             "double_bookings": sum(s < DURATION_S - 1e-3 for s in gaps_s)
-            + len(self.query(bookings)),
+            + sum(count > 1 for count in acceptances.values()),
             "accepted": len(accepted),
-            "not_done": sum(record["state"] != "done" for record in accepted),
-            "moved": sum(record["booking"] > 1 for record in accepted),
+            "not_done": sum(record.state != "done" for record in accepted),
+            "moved": sum(record.bookings[0].number > 1 for record in accepted),
             "acceptance_rate": round(len(accepted) / len(self.sent), 4),
         }
 
@@ -148,7 +141,8 @@ def main():
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         harsh = Campaign(Path(folder) / "harsh", given.seed)
-        print(json.dumps(asyncio.run(harsh.run(given.coordinator_kills, given.broker_kills))))
+        kills = {"coordinator_kills": given.coordinator_kills, "broker_kills": given.broker_kills}
+        print(json.dumps(asyncio.run(harsh.run(**kills))))
         calm = Campaign(Path(folder) / "calm", given.seed)
         print(json.dumps(asyncio.run(calm.run(calls=len(harsh.sent)))))
 

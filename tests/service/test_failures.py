@@ -5,15 +5,13 @@ import json
 import resource
 import sqlite3
 import sys
-import urllib.error
-import urllib.request
 from datetime import UTC, datetime
 
 import pytest
 
 from meek.live.embedded import free_port
 from tests.support.peer import HOME
-from tests.support.processes import Process, meek
+from tests.support.processes import Process, http, meek
 from tests.support.waiting import wait_for
 
 TASK = {**HOME, "duration_s": 600, "start_within_s": 3600}
@@ -23,15 +21,6 @@ def refusal(broker, db, *flags):
     result = meek("serve", "--broker", broker.url, "--db", db, *flags)
     assert result.returncode == 1 and len(result.stderr.splitlines()) == 1, result.stderr
     return result.stderr
-
-
-def http(port, path):
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    try:
-        with opener.open(f"http://127.0.0.1:{port}{path}") as response:
-            return response.status, response.read().decode()
-    except urllib.error.HTTPError as error:
-        return error.code, error.read().decode()
 
 
 def test_after_a_kill_it_keeps_its_decisions_and_answers_what_was_queued(broker, serve, connect):
@@ -85,7 +74,7 @@ def test_a_decision_that_was_only_committed_is_published_at_the_next_start(
     serve(mosquitto)
     assert peer.expect("tasks/reply/desk", id="t1")["phone"] == "p1"
     peer.status("t1", state="assigned")
-    assert peer.expect("phones/p1/assignments", revision=2)["assignments"][0]["task"] == "t1"
+    assert peer.plan("p1")[0]["task"] == "t1"
 
 
 def test_retained_state_is_rebuilt_on_a_broker_that_lost_everything(broker, serve, connect):
@@ -276,3 +265,18 @@ def test_a_step_of_the_wall_clock_breaks_no_booking(embedded, connect, tmp_path)
             assert peer.ask("cancel", {"id": task})["outcome"] == "cancelled"
         process.wait_for_log("no task is open, so the clock rejoins real time")
         assert days_ahead(peer.submit("t3")) == 1
+
+
+def test_alerts_show_in_the_metrics_and_the_log(mosquitto, serve, connect):
+    process, peer = serve(mosquitto, "--metrics-port", port := free_port()), connect(mosquitto)
+    peer.enrol("p1")
+    peer.enrol("p2")
+    peer.submit("t1", team=[{}, {}])
+    assert 'meek_alerts_total{alert="short_handed"} 0.0' in http(port, "/metrics")[1]
+    peer.send("phones/p2/progress", {"task": "t1", "event": "declined"})
+    assert process.wait_for_log("alert", task="t1", alert="short_handed")["level"] == "warning"
+    assert {
+        'meek_alerts_total{alert="short_handed"} 1.0',
+        'meek_tasks_alerted{alert="short_handed"} 1.0',
+        'meek_members_lost_total{reason="declined"} 1.0',
+    } <= set(http(port, "/metrics")[1].splitlines())

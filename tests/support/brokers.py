@@ -4,12 +4,15 @@ import getpass
 import os
 import shutil
 import socket
+import sysconfig
 
 from meek.live.embedded import free_port
 from tests.support.processes import Meek, Process
 from tests.support.waiting import wait_for
 
 MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin:/usr/local/sbin")
+NATS_PATH = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"], "/usr/sbin"])
+NATS = shutil.which("nats-server", path=NATS_PATH)
 
 
 def listening(port):
@@ -59,3 +62,19 @@ class Mosquitto(RunningBroker):
 
     def launch(self):
         return Process([MOSQUITTO, "-c", self.folder / "mosquitto.conf"], self.folder)
+
+
+class Nats(RunningBroker):
+    """One node."""
+
+    def __init__(self, folder, mqtt_settings="", *flags):
+        super().__init__(folder)
+        self._flags = flags
+        (folder / "nats.conf").write_text(
+            f'server_name: one\nlisten: "127.0.0.1:{free_port()}"\n'
+            'jetstream { store_dir: "store" }\n'
+            f'mqtt {{\nlisten: "127.0.0.1:{self.port}"\n{mqtt_settings}\n}}\n'
+        )
+
+    def launch(self):
+        return Process([NATS, "--config", self.folder / "nats.conf", *self._flags], self.folder)

@@ -22,7 +22,7 @@ _FORKS.set_forkserver_preload(
         "meek.cli",
         "meek.client",
         "meek.console.server",
-        "meek.coordinator.service.opening",
+        "meek.coordinator.service.roles",
         "meek.files.table",
         "meek.live.replay",
     ]

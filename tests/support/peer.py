@@ -77,5 +77,10 @@ class Peer:
         self.send(f"phones/{phone}/state", state, retain=True)
         self.expect(f"phones/{phone}/assignments")
 
+    def plan(self, phone):
+        """Its bookings, once it has some."""
+        plans = lambda: self.on(f"phones/{phone}/assignments")  # noqa: E731
+        return wait_for(lambda: plans() and plans()[-1]["assignments"], f"a booking of {phone}")
+
     def status(self, task_id, client="desk", **fields):
         return self.expect(f"tasks/status/{client}/{task_id}", **fields)

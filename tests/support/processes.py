@@ -6,6 +6,8 @@ import signal
 import subprocess
 import sys
 import tempfile
+import urllib.error
+import urllib.request
 from pathlib import Path
 
 from tests.support.forked import Forked
@@ -91,3 +93,12 @@ def meek(*arguments, cwd=None, env=None):
         finally:
             process.kill()
         return subprocess.CompletedProcess(arguments, status, process.stdout, process.stderr)
+
+
+def http(port, path):
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    try:
+        with opener.open(f"http://127.0.0.1:{port}{path}") as response:
+            return response.status, response.read().decode()
+    except urllib.error.HTTPError as error:
+        return error.code, error.read().decode()

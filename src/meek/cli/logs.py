@@ -1,5 +1,6 @@
 """Logs on stderr: readable on a terminal, JSON otherwise."""
 
+import contextlib
 import sys
 
 import structlog
@@ -24,9 +25,20 @@ def configure_logs(level: str) -> None:
     structlog.configure(
         steps,
         wrapper_class=structlog.make_filtering_bound_logger(_LEVELS[level]),
-        logger_factory=structlog.WriteLoggerFactory(sys.stderr),
+        logger_factory=lambda *_: _Stderr(),
         cache_logger_on_first_use=True,
     )
+
+
+class _Stderr:
+    """A log that cannot be written, as on a full disk or a closed pipe, stops no work."""
+
+    def msg(self, line: str) -> None:
+        with contextlib.suppress(OSError, ValueError):
+            sys.stderr.write(f"{line}\n")
+            sys.stderr.flush()
+
+    debug = info = warning = error = critical = exception = msg
 
 
 _LEVELS = {"debug": 10, "info": 20, "warning": 30, "error": 40}

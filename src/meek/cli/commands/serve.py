@@ -1,5 +1,5 @@
 import contextlib
-import gc
+import math
 from dataclasses import fields, replace
 from datetime import datetime
 from pathlib import Path
@@ -9,10 +9,14 @@ import click
 
 from meek.cli.broker_options import Target, broker_options
 from meek.cli.file_options import file_options
+from meek.cli.ledger_options import ledger_option
 from meek.cli.options import Decorator, bundle, option, subcommand
 from meek.cli.policy_options import ChosenPolicy, policy_options
-from meek.cli.values import DURATION, LIST, PORT, TIME, TIME_SCALE
+from meek.cli.values import DURATION, LIST, PORT, TIME, TIME_SCALE, Parsed
+from meek.coordinator.ledger.location import Location
 from meek.coordinator.settings import Settings
+from meek.protocol.durations import parse_duration
+from meek.protocol.errors import MeekError
 from meek.protocol.topics import checked_name
 
 if TYPE_CHECKING:
@@ -35,18 +39,40 @@ def _limit_options() -> list[Decorator]:
     return options
 
 
+def _with_unit(text: str) -> float:
+    """What is removed cannot be brought back, so 90 must not pass for 90 seconds."""
+    seconds = parse_duration(text)
+    if not text.strip()[-1].isalpha():
+        raise ValueError(f"give a unit, such as {text.strip()}d for days")
+    return seconds
+
+
 @subcommand("serve")
+@ledger_option("The ledger, created if it is new: a file, or a postgresql:// URL.")
 @option(
-    "--db",
-    type=click.Path(dir_okay=False, path_type=Path),
-    default="meek.db",
-    help="The ledger, created if it is new.",
+    "--standby",
+    is_flag=True,
+    help="Wait while another coordinator leads, and take over when it fails. Needs PostgreSQL.",
+)
+@option(
+    "--lease",
+    "lease_s",
+    type=DURATION,
+    default="5s",
+    help="On PostgreSQL, a leader that is silent this long in real time is replaced.",
+)
+@option(
+    "--retain",
+    "retain_s",
+    type=Parsed("duration", _with_unit),
+    help="Remove the notes and places of tasks that ended this long ago, such as 90d.  "
+    "[default: keep them]",
 )
 @option(
     "--supervisor",
     "supervisors",
     metavar="CLIENT",
-    help="A client that may get, cancel, move or complete any task.",
+    help="A client that may see and change any task, set duty, and close roads.",
     **LIST,
 )
 @option("--metrics-port", type=PORT, help="Serve /metrics and /health on this port.")
@@ -61,7 +87,10 @@ def _limit_options() -> list[Decorator]:
 @file_options
 @broker_options
 def command(
-    db: Path,
+    db: Location,
+    standby: bool,
+    lease_s: float,
+    retain_s: float | None,
     supervisors: list[str],
     metrics_port: int | None,
     metrics_host: str,
@@ -77,6 +106,10 @@ def command(
     from meek.cli.running import run
     from meek.coordinator.service.setup import Setup
 
+    if standby and isinstance(db, Path):
+        raise MeekError("--standby needs a ledger that coordinators share: --db postgresql://...")
+    if not 1 <= lease_s <= 3600:
+        raise MeekError("--lease must be from 1s to 1h")
     names = frozenset(checked_name("supervisor", name) for name in supervisors)
     # A limit left unset lasts at least one real second.
     settings = replace(Settings().stretched(time_scale), supervisors=names, **limits)
@@ -92,6 +125,9 @@ def command(
         time_scale=time_scale,
         start_time=start_time.timestamp() if start_time else None,
         resync_clock=resync_clock,
+        retain_s=math.inf if retain_s is None else retain_s,
+        standby=standby,
+        lease_s=lease_s,
     )
     run(_serve(setup, metrics_host, metrics_port))
 
@@ -100,16 +136,14 @@ async def _serve(setup: "Setup", metrics_host: str, metrics_port: int | None) ->
     import structlog
 
     from meek.cli.running import on_stop
-    from meek.coordinator.service.opening import open_coordinator
+    from meek.coordinator.service.roles import Service
 
-    async with contextlib.AsyncExitStack() as stack:
-        coordinator = await stack.enter_async_context(open_coordinator(setup))
+    service = Service(setup)
+    with contextlib.ExitStack() as stack:
         if metrics_port:
             from meek.coordinator.service.metrics import serve_metrics
 
-            stack.enter_context(serve_metrics(coordinator, metrics_host, metrics_port))
-        on_stop(coordinator.stop)
-        # Collections would walk every library and record again and again, and find nothing.
-        gc.freeze()
-        await coordinator.run()
+            stack.enter_context(serve_metrics(service, metrics_host, metrics_port))
+        on_stop(service.stop)
+        await service.run()
     structlog.get_logger().info("stopped")

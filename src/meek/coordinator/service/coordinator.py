@@ -1,31 +1,32 @@
 """The running coordinator."""
 
 import asyncio
-import contextlib
 import time
-from dataclasses import replace
-from itertools import islice
 
 import structlog
 
 from meek.coordinator.dispatch.changes import Changes
 from meek.coordinator.dispatch.dispatcher import Dispatcher
-from meek.coordinator.dispatch.records import Snapshot
-from meek.coordinator.ledger.schema import LedgerError
+from meek.coordinator.dispatch.faults import PhoneFault
+from meek.coordinator.ledger.errors import LedgerError, LedgerLost
 from meek.coordinator.ledger.store import Ledger
 from meek.coordinator.scheduling.verdicts import Rejection
-from meek.coordinator.service.journal import Watcher, log_events, log_warnings
-from meek.coordinator.service.probe import RegionTaken
-from meek.coordinator.service.saving import Saving
+from meek.coordinator.service.committer import Committer
+from meek.coordinator.service.guard import Batch, Guard
+from meek.coordinator.service.inbox import Delivery
+from meek.coordinator.service.lease import Lease
+from meek.coordinator.service.links import NO_BROKER, Links
+from meek.coordinator.service.logs import log_events, log_serving, log_warnings
+from meek.coordinator.service.observer import Observer
+from meek.coordinator.service.queries import Queries
+from meek.coordinator.service.retained import RetainedState
 from meek.coordinator.service.setup import Setup
+from meek.coordinator.service.states import DUTIES, NEXT_STATE, Signal, State
 from meek.coordinator.service.timekeeper import Timekeeper
-from meek.coordinator.service.upkeep import Upkeep
-from meek.coordinator.service.wire import Delivery, Wire
 from meek.protocol import VERSION
 from meek.protocol.clock import moment, steady_s
-from meek.protocol.decode import BadMessage
-from meek.protocol.link import IN_FLIGHT
 from meek.protocol.messages import ClockReading, CoordinatorInfo
+from meek.protocol.topics import QUERY_OPS
 
 log = structlog.get_logger()
 
@@ -35,271 +36,262 @@ BATCH_S = 0.025
 CHORES_EVERY_S = 0.5
 HEARTBEAT_EVERY_S = 10.0
 STUCK_S = 10.0
+_NO_TIME_LIMITS = "time limits are not being kept; see the coordinator's log"
 
 
 class Coordinator:
-    def __init__(self, setup: Setup, ledger: Ledger, snapshot: Snapshot) -> None:
-        self._setup, self._ledger = setup, ledger
+    def __init__(self, setup: Setup, ledger: Ledger, lease: Lease, dispatcher: Dispatcher) -> None:
+        self._setup, self._ledger, self._lease = setup, ledger, lease
+        self.dispatcher, self.state = dispatcher, State.DISCONNECTED
         self._time = Timekeeper(ledger.meta, setup.resync_clock)
-        self._saving = Saving(ledger, self._time, setup.settings.max_backlog)
-        self._started = moment(time.time())
-        self.dispatcher = self._dispatcher(snapshot)
-        self.wire = Wire(setup, self._time.now, self._info)
-        self.watcher = Watcher()
+        self.now, self._started = self._time.now, moment(time.time())
+        self.links = Links(setup, lease, self.now, self._info, self._signal)
+        link = self.links.main
+        self._committer = Committer(ledger, link, self._time, setup.settings.max_backlog)
+        self._retained = RetainedState(setup, ledger, link)
+        self._queries = Queries(setup, ledger, self._publish)
+        self._guard = Guard()
+        self.observer = Observer()
         self.ready = asyncio.Event()
-        self._upkeep = Upkeep(ledger, self.wire.link)
-        self._resumed_on = self._rebuilt_on = 0
         self._chores_at = self._heartbeat_at = 0.0
-        self._stopping = False
-
-    @property
-    def problem(self) -> str | None:
-        return self._saving.problem
+        self._resumed = self._stopping = False
 
     def stop(self) -> None:
         """`run` returns once the batch at hand is out."""
         self._stopping = True
-        self.wire.stirred.set()
+        self.links.stirred.set()
 
     def faults(self) -> list[str]:
         """Whatever keeps it from its work. Any thread may ask."""
+        problem, stuck = self._committer.problem, steady_s() > self._chores_at + STUCK_S
         checks = {
-            "not connected to the broker": not self.wire.connected,
-            self.problem or "": self.problem,
-            "the coordinator is stuck": self.ready.is_set()
-            and steady_s() > self._chores_at + STUCK_S,
+            NO_BROKER: not self.links.connected,
+            problem or "": problem,
+            _NO_TIME_LIMITS: self._guard.time_limits_fail,
+            "the coordinator is stuck": self.ready.is_set() and stuck,
         }
         return [fault for fault, present in checks.items() if present]
 
     async def run(self) -> None:
-        checking = asyncio.create_task(self._ledger.check())
+        serving = asyncio.create_task(self._serve())
+        beside = (self._ledger.check(), self._queries.answer_all(), self._lease.lost())
+        tasks = [serving, *map(asyncio.create_task, beside)]
         try:
-            await self.wire.start()
-            for reply in await self._ledger.owed():
-                self.wire.link.publish(reply)
-            self._upkeep.note_replies(self._ledger.meta.commits)
-            while not self._stopping:
-                if self.wire.rival:
-                    raise RegionTaken(self._setup.topics)
-                if checking.done():
-                    checking.result()
-                await self._turn()
-                await self._rest()
-            await self._finish()
+            for ending in asyncio.as_completed(tasks):
+                await ending
+                if serving.done():
+                    return serving.result()
         except LedgerError as error:
-            self._saving.problem = str(error)
+            if isinstance(error, LedgerLost):
+                self._lease.give_up()
+            self._committer.problem = str(error)
             raise
         finally:
-            checking.cancel()
-            await asyncio.gather(checking, self.wire.close(), return_exceptions=True)
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+            await self.links.close()
 
-    @property
-    def _hearing(self) -> bool:
-        return self.wire.link.connected and self._resumed_on == self.wire.connections
+    async def _serve(self) -> None:
+        await self.links.start()
+        await self._committer.send_owed()
+        while not self._stopping:
+            self.links.check()
+            await self._turn()
+            await self._rest()
+        await self.links.flush()
+        self.dispatcher.save_positions()
+        await self._commit(self.dispatcher.drain(), chores=True)
 
-    @property
-    def _takes_requests(self) -> bool:
-        link = self.wire.link
-        # Without a ledger there are only refusals to give, and those need no news of phones.
-        informed = link.connected if self.problem else self._hearing
-        return informed and link.published - link.confirmed < 2 * IN_FLIGHT
+    def _signal(self, signal: Signal) -> None:
+        self.state = NEXT_STATE[self.state].get(signal, self.state)
+        if signal in (Signal.CONNECTED, Signal.RELOADED, Signal.LEDGER_BACK):
+            self._retained.rebuild()
+        if signal in (Signal.LEDGER_FAILED, Signal.LEDGER_BACK):
+            self.links.announce()
 
-    @property
-    def _reports_wait(self) -> bool:
-        # While the ledger is out, reports stay unacknowledged and are handled when it is back.
-        return bool(self.wire.reports) and not self.problem
+    def _waiting(self, most: int) -> tuple[list[Delivery], list[Delivery]]:
+        """The reports and the requests that this state has it handle."""
+        duties, links = DUTIES[self.state], self.links
+        reports = links.reports.first(most) if duties.reports else []
+        return reports, links.requests.first(most) if duties.requests and links.has_room else []
 
     async def _rest(self) -> None:
-        wire = self.wire
-        wire.stirred.clear()
-        if self._reports_wait or (wire.requests and self._takes_requests):
+        links = self.links
+        links.stirred.clear()
+        wait_s = max(0.0, self._chores_at - steady_s())
+        if any(self._waiting(1)) or (self.state is State.CATCHING_UP and links.caught_up):
+            wait_s = 0.0
+        elif DUTIES[self.state].time_limits and not self._guard.paused:
+            wait_s = min(wait_s, self._time.clock.real_s_until(self.dispatcher.next_due))
+        if links.main.connected and (links.requests or self._retained.rebuilding):
+            wait_s = min(wait_s, 0.005)
+        if not wait_s or self._stopping:
             await asyncio.sleep(0)
             return
-        wait_s = max(0.0, self._chores_at - steady_s())
-        if self._hearing and not self.problem:
-            wait_s = min(wait_s, self._time.clock.real_s_until(self.dispatcher.next_due))
-        if wire.link.connected and (wire.requests or self._upkeep.busy):
-            wait_s = min(wait_s, 0.005)
-        timer = asyncio.get_running_loop().call_later(wait_s, wire.stirred.set)
-        await wire.stirred.wait()
+        timer = asyncio.get_running_loop().call_later(wait_s, links.stirred.set)
+        await links.stirred.wait()
         timer.cancel()
 
     async def _turn(self) -> None:
-        wire = self.wire
-        if not self._hearing:
-            self.dispatcher.pause()
-        chores = steady_s() >= self._chores_at
-        reports = list(islice(wire.reports, BATCH if self._reports_wait else 0))
-        requests = list(islice(wire.requests, BATCH if self._takes_requests else 0))
-        handled = await self._decide(reports, requests)
-        if handled is None:
+        if chores := steady_s() >= self._chores_at:
+            self._chores_at = steady_s() + CHORES_EVERY_S
+        batch = self._guard.batch(*self._waiting(BATCH), timed=DUTIES[self.state].commits)
+        try:
+            await self._decide(batch, chores)
+            changes = self.dispatcher.drain()
+            stands = await self._commit(changes, chores)
+        except LedgerError:
+            raise
+        except Exception as error:
+            self._guard.failed(batch, error)
+            self.observer.faulted()
+            stands = False
+        if not stands:
+            await self._reload()
             return
-        if chores:
-            self._chores()
-        changes = self.dispatcher.drain()
-        if not await self._commit(changes, chores):
-            return
-        for publication in (*changes.retained, *changes.replies):
-            wire.link.publish(publication)
-        if changes.owed:
-            self._upkeep.note_replies(self._ledger.meta.commits)
-        for queue, count in zip((wire.reports, wire.requests), handled, strict=True):
-            for _ in range(count):
-                queue.popleft().message.ack()
-        log_warnings(changes)
-        if self._setup.logs_decisions:
-            log_events(changes)
-        self.watcher.published(changes)
+        self._guard.passed(batch)
+        self._publish(changes)
+        self.links.reports.finish(batch.reports)
+        self.links.requests.finish(batch.requests)
+        for delivery in batch.requests:
+            if delivery.input and delivery.input.kind in QUERY_OPS:
+                self._queries.take(delivery.input)
+        if self.state is State.SERVING and not self.ready.is_set():
+            self.ready.set()
+            log_serving(self._setup, self.dispatcher.census(), self._ledger.term)
         await self._tend_broker(chores)
 
-    async def _decide(
-        self, reports: list[Delivery], requests: list[Delivery]
-    ) -> tuple[int, int] | None:
-        """How many of each were handled; None if the batch must be tried again."""
-        dispatcher, wire, now = self.dispatcher, self.wire, self._time.now
-        ids = dispatcher.lacks(d.input for d in (*reports, *requests) if d.input)
-        dispatcher.recall(await self._saving.find(ids))
-        counts = []
-        for deliveries in (reports, requests):
-            until, count = time.perf_counter() + BATCH_S, 0
-            for delivery in deliveries:
-                if not self._handle(delivery, backlog=len(wire.requests) - count):
-                    await self._reload()
-                    return None
-                count += 1
-                if time.perf_counter() > until:
-                    break
-            counts.append(count)
-            # Silence is judged only once all that phones have said is heard.
-            if deliveries is reports and not self.problem and count == len(reports) < BATCH:
-                if self._hearing:
-                    dispatcher.tick(now())
-                elif wire.caught_up and count == len(wire.reports):
-                    self._resumed_on = wire.connections
-                    dispatcher.resume(now())
-                    self._say_ready()
-        return counts[0], counts[1]
+    async def _decide(self, batch: Batch, chores: bool) -> None:
+        """The batch is cut down to what there was time for."""
+        inputs = (d.input for d in (*batch.reports, *batch.requests) if d.input)
+        if ids := self.dispatcher.lacks(i for i in inputs if i.kind not in QUERY_OPS):
+            self.dispatcher.recall(await self._committer.find(ids))
+        if not DUTIES[self.state].time_limits:
+            self.dispatcher.pause()
+            self._resumed = False
+        self._handle(batch, batch.reports)
+        # Silence is judged only once all that phones have said is heard.
+        heard_all = len(batch.reports) == len(self.links.reports)
+        resumes = batch.timed or self._guard.paused
+        if heard_all and resumes and self.state is State.CATCHING_UP and self.links.caught_up:
+            self._signal(Signal.CAUGHT_UP)
+        batch.timed = batch.timed and heard_all and DUTIES[self.state].time_limits
+        if batch.timed:
+            self._keep_time(chores)
+        self._handle(batch, batch.requests)
 
-    def _say_ready(self) -> None:
-        setup, board = self._setup, self.dispatcher.board
-        if setup.logs_decisions and not self.ready.is_set():
-            log.info(
-                "serving",
-                region=setup.topics.region,
-                broker=str(setup.broker),
-                policy=setup.policy_name,
-                ledger=str(setup.db),
-                phones=len(board.schedule.plans),
-                open_tasks=len(board.tasks),
-            )
-        self.ready.set()
-
-    def _handle(self, delivery: Delivery, backlog: int) -> bool:
-        event, refusal = delivery.input, None
-        if event is None:
-            return True
-        if self.problem:
-            refusal = Rejection("ledger_error", self.problem)
-        elif backlog > self._setup.settings.max_backlog:
-            refusal = Rejection("overloaded", f"{backlog:,} requests are waiting")
+    def _handle(self, batch: Batch, deliveries: list[Delivery]) -> None:
         began = time.perf_counter()
-        try:
-            self.dispatcher.handle(event, self._time.now(), refusal)
-        except Exception as error:
-            if isinstance(event.message, BadMessage):
-                raise
-            # A fault of ours must not become a message that stops every restart in turn.
-            log.exception("a message broke the dispatcher", kind=event.kind, sender=event.sender)
-            detail = f"the coordinator could not handle this ({type(error).__name__})"
-            delivery.input = replace(
-                event, message=BadMessage(detail, event.message and vars(event.message))
-            )
-            return False
-        if event.kind == "submit":
-            self.watcher.decided(time.perf_counter() - began)
-        return True
+        until = began + BATCH_S
+        for count, delivery in enumerate(deliveries):
+            if began > until:
+                del deliveries[count:]
+                break
+            if not (message := delivery.input) or message.kind in QUERY_OPS:
+                continue
+            refusal, backlog = None, self.links.requests.as_urgent_as(delivery) - count
+            if problem := self._committer.problem:
+                refusal = Rejection("ledger_error", problem)
+            elif self._guard.time_limits_fail:
+                refusal = Rejection("overloaded", _NO_TIME_LIMITS)
+            elif backlog > self._setup.settings.max_backlog:
+                refusal = Rejection("overloaded", f"{backlog:,} requests are waiting")
+            batch.at_hand = delivery
+            self.dispatcher.handle(message, self.now(), refusal)
+            ended = time.perf_counter()
+            if message.kind == "submit":
+                self.observer.decided(ended - began)
+            began = ended
+        batch.at_hand = None
+
+    def _keep_time(self, chores: bool) -> None:
+        dispatcher, now = self.dispatcher, self.now
+        for phone in self._guard.to_set_aside:
+            dispatcher.set_aside(phone, now())
+        (dispatcher.tick if self._resumed else dispatcher.resume)(now())
+        self._resumed = True
+        if not chores:
+            return
+        stepped = self._time.wall_stepped()
+        if shift_s := not dispatcher.open_tasks and self._time.rejoin_wall():
+            dispatcher.shift_clock(shift_s, now())
+        if stepped or shift_s:
+            self._heartbeat_at = 0.0
+            self.links.announce()
+        if steady_s() >= self._heartbeat_at:
+            dispatcher.save_positions()
 
     async def _commit(self, changes: Changes, chores: bool) -> bool:
         """Whether the batch may go out."""
-        if self.problem:
-            self._saving.hold(changes)
-            if chores and await self._saving.recover():
-                self._resumed_on = self._rebuilt_on = 0
-                self.wire.announce()
+        committer = self._committer
+        if not DUTIES[self.state].commits:
+            committer.hold(changes)
+            if chores and await committer.recover():
+                self._signal(Signal.LEDGER_BACK)
             return True
         if not (changes.needs_commit or chores):
             return True
-        sent_through, cleared = self._upkeep.take_confirmed()
-        due = changes.needs_commit or sent_through or cleared or self._beat_due()
-        if due and not await self._saving.write(changes, sent_through, cleared):
-            self.wire.announce()
-            await self._reload()
+        cleared, beat = self._retained.take_cleared(), steady_s() >= self._heartbeat_at
+        due = changes.needs_commit or cleared or beat or committer.replies_confirmed
+        if due and not await committer.write(changes, cleared):
+            self._signal(Signal.LEDGER_FAILED)
             return False
         return True
 
     async def _reload(self) -> None:
         """Forget whatever was decided and not committed."""
-        self.dispatcher = self._dispatcher(await self._ledger.snapshot())
-        self._rebuilt_on = 0
-        if not self.problem:
-            self._resumed_on = 0
-            self.wire.stirred.set()
+        self.dispatcher = await self._setup.dispatcher(await self._ledger.snapshot())
+        self._resumed = False
+        self._signal(Signal.RELOADED)
 
-    def _beat_due(self) -> bool:
-        return steady_s() >= self._heartbeat_at
-
-    def _chores(self) -> None:
-        self._chores_at = steady_s() + CHORES_EVERY_S
-        if self.problem:
-            return
-        if step_s := self._time.wall_step_s():
-            log.warning("the wall clock stepped; bookings keep their time", by_s=round(step_s, 1))
-            self._heartbeat_at = 0.0
-            self.wire.announce()
-        idle = self._hearing and not self.dispatcher.board.tasks
-        if idle and (shift_s := self._time.rejoin_wall()):
-            log.warning("no task is open, so the clock rejoins real time", by_s=round(shift_s, 1))
-            self.dispatcher.shift_clock(shift_s, self._time.now())
-            self._heartbeat_at = 0.0
-            self.wire.announce()
-        if self._beat_due():
-            self.dispatcher.save_positions()
+    def _publish(self, changes: Changes) -> None:
+        for publication in (*changes.retained, *changes.replies):
+            self.links.main.publish(publication)
+        if changes.owed:
+            self._committer.note_replies()
+        try:
+            self.observer.published(changes)
+            log_warnings(changes)
+            if self._setup.logs_decisions:
+                log_events(changes)
+        except Exception:
+            log.exception("a batch could not be logged")
 
     async def _tend_broker(self, chores: bool) -> None:
-        if chores and self._beat_due():
+        if chores and steady_s() >= self._heartbeat_at:
             self._heartbeat_at = steady_s() + HEARTBEAT_EVERY_S
-            self.wire.heartbeat()
-        if not self.wire.link.connected:
-            return
-        if self._rebuilt_on != self.wire.connections:
-            self._rebuilt_on = self.wire.connections
-            self._upkeep.rebuild(self.dispatcher)
-        await self._upkeep.rebuild_some()
-        if not self.problem and (chores or self._upkeep.more_to_clear):
-            await self._upkeep.clear_some(self.dispatcher, self._time.now())
-
-    async def _finish(self) -> None:
-        if self.wire.link.connected:
-            with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self.wire.link.flush(), 2.0)
-        self.dispatcher.save_positions()
-        await self._commit(self.dispatcher.drain(), chores=True)
-
-    def _dispatcher(self, snapshot: Snapshot) -> Dispatcher:
-        s = self._setup
-        return Dispatcher(snapshot, s.settings, s.topics, s.policy, seed=s.seed, prime=s.prime)
+            self.links.heartbeat()
+        try:
+            if DUTIES[self.state].commits:
+                await self._retained.purge_some(self.now())
+            if self.links.main.connected:
+                await self._retained.rebuild_some(self.dispatcher)
+                if DUTIES[self.state].commits:
+                    await self._retained.clear_some(self.now(), due=chores)
+        except LedgerError:
+            raise
+        except Exception as error:
+            self.observer.faulted()
+            if isinstance(error, PhoneFault) and self._guard.sets_aside(error):
+                await self._reload()
+            else:
+                log.exception("the broker's retained state could not be tended")
 
     def _info(self, online: bool) -> CoordinatorInfo:
+        settings = self._setup.settings
         return CoordinatorInfo(
             online=online,
             version=VERSION,
             policy=self._setup.policy_name,
             epoch=self._ledger.meta.epoch,
             clock=ClockReading.of(self._time.clock),
-            turnout_s=self._setup.settings.turnout_s,
-            confirm_timeout_s=self._setup.settings.confirm_timeout_s,
-            position_max_age_s=self._setup.settings.position_max_age_s,
+            turnout_s=settings.turnout_s,
+            confirm_timeout_s=settings.confirm_timeout_s,
+            position_max_age_s=settings.position_max_age_s,
+            recall_s=settings.recall_s,
             started=self._started,
             commits=self._ledger.meta.commits,
-            problem=self.problem,
+            term=self._ledger.term or None,
+            problem=self._committer.problem,
         )

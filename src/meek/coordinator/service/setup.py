@@ -1,9 +1,13 @@
 """All that a coordinator is started with."""
 
+import asyncio
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 
+from meek.coordinator.dispatch.dispatcher import Dispatcher
+from meek.coordinator.dispatch.records import Snapshot
+from meek.coordinator.ledger.location import Location
 from meek.coordinator.scheduling.choice import Policy
 from meek.coordinator.scheduling.model import Task
 from meek.coordinator.settings import Settings
@@ -17,7 +21,7 @@ from meek.travel.straight import STRAIGHT_LINE
 class Setup:
     broker: Broker
     topics: Topics
-    db: Path
+    db: Location
     policy: Policy
     policy_name: str
     settings: Settings = field(default_factory=Settings)
@@ -31,3 +35,26 @@ class Setup:
     logs_decisions: bool = True
     durable_session: bool = True
     """Whether the broker queues for it while it is away. A replay must not take such a queue."""
+    retain_s: float = math.inf
+    """How long a finished task keeps its note and place."""
+    standby: bool = False
+    lease_s: float = 5.0
+    """On PostgreSQL, how many real seconds a leader may be silent before it is replaced."""
+
+    @property
+    def keep_status_s(self) -> float:
+        """A status shows the note and the place, so it may not outlast them."""
+        return min(self.settings.keep_status_s, self.retain_s)
+
+    async def dispatcher(self, snapshot: Snapshot) -> Dispatcher:
+        """Made in a thread, since a large region takes longer than a lease lasts."""
+        return await asyncio.to_thread(
+            Dispatcher,
+            snapshot,
+            replace(self.settings, keep_status_s=self.keep_status_s),
+            self.topics,
+            self.policy,
+            seed=self.seed,
+            prime=self.prime,
+            travel=self.travel,
+        )

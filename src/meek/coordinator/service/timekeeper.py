@@ -2,8 +2,12 @@
 
 import time
 
+import structlog
+
 from meek.coordinator.ledger.schema import Meta
 from meek.protocol.clock import Clock
+
+log = structlog.get_logger()
 
 # The wall clock has stepped when it differs by more than this from the steady one.
 STEP_S = 1.0
@@ -23,18 +27,20 @@ class Timekeeper:
     def now(self) -> float:
         return self.clock.now()
 
-    def wall_step_s(self) -> float:
-        """How far the wall clock has stepped since this last said so; otherwise zero."""
+    def wall_stepped(self) -> bool:
+        """Whether the wall clock has stepped since this last said so."""
         step_s = time.time() - self._wall_clock.now()
         if abs(step_s) <= STEP_S:
-            return 0.0
+            return False
+        log.warning("the wall clock stepped; bookings keep their time", by_s=round(step_s, 1))
         self._wall_clock = Clock()
-        return step_s
+        return True
 
     def rejoin_wall(self) -> float:
         """Show the real time again, if it is meant to and does not. Return the change."""
         behind_s = time.time() - self.now()
         if not self._follows_wall or abs(behind_s) <= STEP_S:
             return 0.0
+        log.warning("no task is open, so the clock rejoins real time", by_s=round(behind_s, 1))
         self.clock = Clock()
         return behind_s

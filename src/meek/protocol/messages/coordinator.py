@@ -53,5 +53,7 @@ class CoordinatorInfo(Message):
     """The real time at which this process began."""
     commits: int | None = None
     """How often the ledger has been written. A ledger that shows fewer was restored."""
+    term: int | None = None
+    """On a PostgreSQL ledger: it rises whenever a coordinator takes the lead."""
     problem: str | None = None
     """Why no task is being accepted, if that is so."""

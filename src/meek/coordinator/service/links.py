@@ -5,54 +5,61 @@ never wait behind a burst of them.
 """
 
 import asyncio
+import contextlib
 import json
 import random
 import secrets
-from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+
+import structlog
 
 from meek.coordinator.dispatch.inputs import MODELS, Input
+from meek.coordinator.service.guard import unhandled
+from meek.coordinator.service.inbox import Delivery, Inbox
+from meek.coordinator.service.lease import Lease
+from meek.coordinator.service.probe import RegionTaken
 from meek.coordinator.service.setup import Setup
+from meek.coordinator.service.states import Signal
 from meek.protocol.clock import steady_s
 from meek.protocol.connection import LinkError, Received, Session
 from meek.protocol.decode import read
-from meek.protocol.link import Link, unique_id
+from meek.protocol.link import IN_FLIGHT, Link, unique_id
 from meek.protocol.messages import CoordinatorInfo
 from meek.protocol.topics import REQUEST_OPS, Publication
 
+log = structlog.get_logger()
+
+NO_BROKER = "not connected to the broker"
 KEEPALIVE_S = 10
 # Where an ACL swallows our own ping, this long a lull shows that the queue is empty.
 _LULL_S = 3.0
 _START_TRIES = 5
+_FLUSH_S = 2.0
 
 
-@dataclass(slots=True)
-class Delivery:
-    message: Received
-    input: Input | None
-    """None for a message that only needs acknowledging in its turn."""
-
-
-class Wire:
+class Links:
     def __init__(
-        self, setup: Setup, now: Callable[[], float], info: Callable[[bool], CoordinatorInfo]
+        self,
+        setup: Setup,
+        lease: Lease,
+        now: Callable[[], float],
+        info: Callable[[bool], CoordinatorInfo],
+        signal: Callable[[Signal], None],
     ) -> None:
-        self._topics, self._now, self._info = setup.topics, now, info
+        self._setup, self._topics, self._lease = setup, setup.topics, lease
+        self._now, self._info, self._signal = now, info, signal
         self._room = 2 * setup.settings.max_backlog + 10_000
-        self.reports: deque[Delivery] = deque()
-        self.requests: deque[Delivery] = deque()
+        self.reports, self.requests = Inbox(), Inbox()
         self.stirred = asyncio.Event()
-        self.connections = 0
-        """How often the main link has come up, or come out of a stall."""
-        self.rival: CoordinatorInfo | None = None
-        self._marker, self._marker_seen, self._last_heard = b"", False, steady_s()
+        self._has_connected = self._has_rival = False
+        self._marker, self._marker_seen = b"", False
+        self._last_heard = self._last_connected = steady_s()
         self._cleared: set[str] = set()
 
         topics = self._topics
         reports = [topics.state("+"), topics.presence("+"), topics.progress("+"), topics.ping]
         requests = [topics.request(op, "+") for op in REQUEST_OPS]
-        self.link = Link(
+        self.main = Link(
             setup.broker,
             _session(setup, "coordinator", [*reports, topics.coordinator]),
             self._on_report,
@@ -60,37 +67,69 @@ class Wire:
             # As after a new connection, retained state is rebuilt and phones get time to be heard.
             on_stall=lambda: self._on_change(connected=True),
             will=lambda: self._presence(online=False),
+            permit=lease,
         )
-        self.request_link = Link(
-            setup.broker, _session(setup, "requests", requests), self._on_request, quiet=True
+        self._request_link = Link(
+            setup.broker,
+            _session(setup, "requests", requests),
+            self._on_request,
+            permit=lease,
+            name="requests",
         )
+        lease.on_renewal = self.main.resume
 
     @property
     def connected(self) -> bool:
-        return self.link.connected and self.request_link.connected
+        return self.main.connected and self._request_link.connected
 
     @property
     def caught_up(self) -> bool:
         """Whether all that phones sent before this connection has now been received."""
-        return self.link.connected and (self._marker_seen or self._lull())
+        return self.main.connected and (self._marker_seen or self._lull())
+
+    @property
+    def has_room(self) -> bool:
+        """Whether the broker is keeping up with what we publish."""
+        return self.main.published - self.main.confirmed < 2 * IN_FLIGHT
+
+    def check(self) -> None:
+        """Raise if another coordinator should have the region."""
+        if self._has_rival:
+            raise RegionTaken(self._topics)
+        if self._setup.standby:
+            if self.connected:
+                self._last_connected = steady_s()
+            elif steady_s() - self._last_connected > self._setup.lease_s:
+                raise LinkError(f"{NO_BROKER}, which a standby may be")
 
     async def start(self) -> None:
-        await _start(self.request_link)
-        await _start(self.link)
+        await _start(self._request_link)
+        await _start(self.main)
+
+    async def flush(self) -> None:
+        if self.main.connected:
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self.main.flush(), _FLUSH_S)
 
     async def close(self) -> None:
-        await self.request_link.close()
-        if self.connections:
-            self.link.publish(self._presence(online=False))
-        await self.link.close()
+        """One that may have a successor says nothing more. Its will speaks if it has none."""
+        try:
+            if self._lease.held:
+                await self._request_link.close()
+                if self._has_connected:
+                    self.main.publish(self._presence(online=False))
+                await self.main.close()
+        finally:
+            self._request_link.abort()
+            self.main.abort()
 
     def announce(self) -> None:
-        if self.link.connected:
-            self.link.publish(self._presence(online=True))
+        if self.main.connected:
+            self.main.publish(self._presence(online=True))
 
     def heartbeat(self) -> None:
-        if self.link.connected:
-            self.link.publish(Publication(self._topics.heartbeat, self._info(True).encode(), qos=0))
+        if self.main.connected:
+            self.main.publish(Publication(self._topics.heartbeat, self._info(True).encode(), qos=0))
 
     def _presence(self, online: bool) -> Publication:
         return Publication(self._topics.coordinator, self._info(online).encode(), retain=True)
@@ -102,15 +141,18 @@ class Wire:
     def _on_change(self, connected: bool) -> None:
         self._marker_seen = False
         if connected:
-            self.connections += 1
+            self._has_connected = True
             self._last_heard = steady_s()
             # The broker queues this behind whatever it held for us.
             self._marker = json.dumps({"marker": secrets.token_hex(8)}).encode()
-            self.link.publish(Publication(self._topics.ping, self._marker))
+            self.main.publish(Publication(self._topics.ping, self._marker))
             self.announce()
+        self._signal(Signal.CONNECTED if connected else Signal.DISCONNECTED)
         self.stirred.set()
 
     def _on_report(self, message: Received) -> None:
+        self._last_heard = steady_s()
+        self._queue(self.reports, message)  # first, so that it is acknowledged come what may
         if message.topic == self._topics.ping:
             if message.payload == self._marker:
                 self._marker_seen = True
@@ -118,17 +160,15 @@ class Wire:
                 self.heartbeat()
         elif message.topic == self._topics.coordinator:
             self._on_coordinator(message)
-        self._last_heard = steady_s()
-        self._queue(self.reports, message)
 
     def _on_coordinator(self, message: Received) -> None:
         theirs, ours = read(CoordinatorInfo, message.payload), self._info(True)
         other = theirs and theirs.epoch != ours.epoch and theirs.started and ours.started
-        if other and message.retained and self.connections and self.link.confirmed > 1:
+        if other and message.retained and self._has_connected and self.main.confirmed > 1:
             # We have announced ourselves, and yet another's word stands: two started at once,
             # and are evicting each other. The younger gives way.
             assert theirs and theirs.started and ours.started
-            self.rival = theirs if theirs.started < ours.started else None
+            self._has_rival = theirs.started < ours.started
         elif not message.retained and not (theirs and theirs.online):
             self.announce()  # the late will of an earlier connection
 
@@ -139,16 +179,19 @@ class Wire:
             return
         if message.retained:
             self._cleared.add(message.topic)
-            self.link.publish(Publication(message.topic, b"", retain=True))
+            self.main.publish(Publication(message.topic, b"", retain=True))
         self._queue(self.requests, message)
 
-    def _queue(self, queue: deque[Delivery], message: Received, ignore: bool = False) -> None:
-        route = self._topics.route(message.topic)
-        parsed = None
+    def _queue(self, inbox: Inbox, message: Received, ignore: bool = False) -> None:
+        route, parsed = self._topics.route(message.topic), None
         if route.kind in MODELS and not ignore:
-            parsed = Input.parse(route, message.payload, self._now(), message.retained)
-        queue.append(Delivery(message, parsed))
-        if len(queue) >= self._room:
+            try:
+                parsed = Input.parse(route, message.payload, self._now(), message.retained)
+            except Exception as error:
+                log.exception("a message could not be read", topic=message.topic[:200])
+                parsed = Input(route.kind, route.name, unhandled(error), self._now())
+        inbox.add(Delivery(message, parsed))
+        if len(inbox) >= self._room:
             message.connection.pause_reading(0.2)
         self.stirred.set()
 

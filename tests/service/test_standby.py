@@ -1,0 +1,96 @@
+"""Coordinators that share a PostgreSQL ledger. Blows under load are in the failover campaign."""
+
+import json
+
+import pytest
+
+from meek.live.embedded import free_port
+from tests.support.peer import HOME
+from tests.support.postgres import Postgres, need_postgres
+from tests.support.processes import http, meek
+from tests.support.relay import Relay
+from tests.support.waiting import wait_for
+
+
+@pytest.fixture(scope="module")
+def postgres():
+    need_postgres()
+    with Postgres() as running:
+        yield running
+
+
+@pytest.fixture
+def start(postgres, spawn):
+    url = postgres.new_database()
+
+    def started(broker, *flags, until="serving"):
+        port = free_port()
+        process = spawn(
+            "serve", "--broker", broker.url, "--db", url, "--metrics-port", port, *flags
+        )
+        process.get = lambda path: http(port, path)[1]
+        if until:
+            process.wait_for_log(until)
+        return process
+
+    return started
+
+
+def test_the_first_leads_and_a_standby_takes_over_when_it_stops(broker, start, connect):
+    first, peer = start(broker, "--standby"), connect(broker)
+    second, third = (start(broker, "--standby", until="standing by") for _ in range(2))
+    assert json.loads(second.get("/health")) == {"healthy": True, "faults": [], "role": "standby"}
+    assert "meek_leader 0.0" in second.get("/metrics") and "meek_leader 1.0" in first.get(
+        "/metrics"
+    )
+    assert third.stop() == 0
+    peer.enrol("p1")
+    before, led = peer.submit("t1"), peer.expect("coordinator", online=True)
+
+    assert first.stop() == 0
+    assert peer.submit("t2")["start"] == before["end"]
+    now = peer.on("coordinator")[-1]
+    assert (now["online"], now["epoch"], now["term"]) == (True, led["epoch"], led["term"] + 1)
+    assert json.loads(second.get("/health"))["role"] == "leader"
+
+
+def test_a_leader_without_the_broker_gives_way_to_a_standby_that_has_it(mosquitto, start, connect):
+    with Relay(mosquitto.port) as network:
+        first = start(network, "--standby", "--lease=2s")
+        start(mosquitto, "--standby", until="standing by")
+        network.cut()
+        network.hang_up()
+        assert connect(mosquitto).submit("t1")["reason"] == "no_phones"
+        network.heal()
+        wait_for(lambda: '"healthy": true, "faults": [], "role": "standby"' in first.get("/health"))
+
+
+def test_a_lone_coordinator_waits_for_its_database_and_then_answers(
+    mosquitto, postgres, start, connect
+):
+    process, peer = start(mosquitto), connect(mosquitto)
+    peer.enrol("p1")
+    postgres.crash()
+    try:
+        peer.send("tasks/submit/desk", {"id": "t1", **HOME, "duration_s": 1, "start_within_s": 900})
+        process.wait_for_log("waiting for the database")
+        assert not json.loads(process.get("/health"))["healthy"]
+        wait_for(lambda: not peer.on("coordinator")[-1]["online"], "the region to look offline")
+    finally:
+        postgres.start()
+    assert peer.expect("tasks/reply/desk", id="t1")["outcome"] == "accepted"
+
+
+def test_a_standby_does_not_take_the_region_of_another_ledger(mosquitto, serve, start, connect):
+    serve(mosquitto)
+    standby = start(mosquitto, "--standby", until=None)
+    assert standby.wait() == 1 and "already has a coordinator" in standby.stderr
+    assert connect(mosquitto).submit("t1")["reason"] == "no_phones"
+
+
+@pytest.mark.parametrize(
+    ("flag", "words"), [("--standby", "postgresql://"), ("--retain=90", "such as 90d")]
+)
+def test_a_flag_that_cannot_be_meant_is_refused(flag, words, tmp_path):
+    ran = meek("serve", f"--broker=127.0.0.1:{free_port()}", flag, cwd=tmp_path)
+    assert ran.returncode and words in ran.stderr
