@@ -33,6 +33,11 @@ class PostgresUrl:
         parts = urlsplit(self.url)
         return bool(parts.password) or bool(_SECRETS & dict(parse_qsl(parts.query)).keys())
 
+    def one_for_each_host(self) -> list[str]:
+        netloc = urlsplit(self.url).netloc
+        account, at, hosts = netloc.rpartition("@")
+        return [self.url.replace(netloc, account + at + host, 1) for host in hosts.split(",")]
+
     def __str__(self) -> str:
         parts = urlsplit(self.url)
         user = f"{parts.username}@" if parts.username else ""

@@ -131,8 +131,10 @@ class Ledger(ABC):
         """Look for damage that would have taken too long to find at the start."""
 
     async def close(self) -> None:
-        await asyncio.wrap_future(self._thread.submit(self._drop_session))
-        self._thread.shutdown()
+        closing = asyncio.wrap_future(self._thread.submit(self._drop_session))
+        self._thread.shutdown(wait=False)
+        # A query may be waiting for a database that has gone, and the next term must not.
+        await asyncio.wait([closing], timeout=1.0)
 
     @abstractmethod
     async def _fetch(self, query: str, *values: Any) -> Sequence[Sequence[Any]]: ...
