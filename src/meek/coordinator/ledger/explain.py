@@ -166,8 +166,6 @@ def _evidence(data: Facts, clock: Clock) -> Iterator[str]:
     booked = "start" in data
     if booked and ("why" in data or "verdicts" in data):
         yield f"why {data['phone']}: {data.get('why') or 'the policy picked it'}"
-    if "for" in data:
-        yield f"it made room for {data['for']}"
     if data.get("late"):
         yield "nobody could start it within its window, so the soonest goes"
     if "would_start" in data:

@@ -13,7 +13,7 @@ from pydantic_core import from_json, to_json
 
 from meek.coordinator.dispatch.changes import Changes
 from meek.coordinator.dispatch.records import Event, PhoneRecord, TaskRecord
-from meek.coordinator.ledger.packing import pack, unpack
+from meek.coordinator.ledger.packing import from_columns, in_columns, pack, unpack
 from meek.coordinator.ledger.schema import META, PHONE, ROADS, TASK, Meta
 from meek.protocol.topics import Publication
 
@@ -106,11 +106,17 @@ def task_of(row: Sequence[Any]) -> TaskRecord:
 
 
 def event_row(event: Event) -> Row:
-    return event.task, event.at, event.kind, event.actor, pack(to_json(event.data))
+    data = event.data
+    if "nearest" in data:
+        data = {**data, "nearest": in_columns(data["nearest"])}
+    return event.task, event.at, event.kind, event.actor, pack(to_json(data))
 
 
-def event_of(task: str | None, at: float, kind: str, actor: str, data: bytes) -> Event:
-    return Event(task or "", at, kind, actor, _unpacked(data))
+def event_of(task: str | None, at: float, kind: str, actor: str, packed: bytes) -> Event:
+    data = _unpacked(packed)
+    if "nearest" in data:
+        data["nearest"] = from_columns(data["nearest"])
+    return Event(task or "", at, kind, actor, data)
 
 
 def phone_row(record: PhoneRecord) -> Row:
