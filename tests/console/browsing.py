@@ -64,3 +64,13 @@ def beside_near(page):
     """A free spot on the map, south-west of its middle, which is the side of the phone `near`."""
     box = page.locator("#map").bounding_box()
     return box["x"] + 0.45 * box["width"], box["y"] + 0.6 * box["height"]
+
+
+def press(page, name, within="#details"):
+    page.locator(within).get_by_role("button", name=name, exact=True).click()
+
+
+def asked(page, op, **fields):
+    """Ask over the page's own line, whatever buttons it shows."""
+    script = "async ([op, fields]) => (await import('./static/socket.js')).ask(op, fields)"
+    return page.evaluate(script, [op, fields])

@@ -1,12 +1,12 @@
 import pytest
 
-from meek.console.site import require_extra
+from meek.console.settings import require_console
 from meek.protocol.errors import MeekError
 
 
 @pytest.fixture(scope="session")
 def needs_console():
     try:
-        require_extra()
+        require_console()
     except MeekError as error:
         pytest.skip(str(error))

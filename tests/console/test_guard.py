@@ -1,10 +1,11 @@
 """The server's refusals, asked for over loopback with the headers that a browser would send."""
 
 import contextlib
+import ssl
 
 import pytest
 
-from meek.console.site import Site
+from meek.console.settings import ConsoleSettings
 from meek.protocol.broker import Broker
 from meek.protocol.errors import MeekError
 from meek.protocol.topics import Topics
@@ -18,15 +19,15 @@ TASK = {"lat": 47.61, "lon": -122.33, "duration_s": 60, "start_within_s": 600}
 
 @pytest.fixture
 def served(needs_console, mosquitto):
-    from meek.console.desk import Desk
+    from meek.console.client import ConsoleClient
     from meek.console.server import serving
 
     @contextlib.asynccontextmanager
-    async def start(read_only=False, **site):
-        desk = Desk(Broker(mosquitto.url), Topics("default"), read_only=read_only)
+    async def start(read_only=False, **settings):
+        client = ConsoleClient(Broker(mosquitto.url), Topics("default"), read_only=read_only)
         jar = aiohttp.CookieJar(unsafe=True)  # which keeps the cookies of a bare address
         async with (
-            serving(desk, Site(port=0, **site)) as address,
+            serving(client, ConsoleSettings(port=0, **settings)) as address,
             aiohttp.ClientSession(address, cookie_jar=jar) as session,
         ):
             yield session
@@ -49,12 +50,12 @@ async def answer(socket):
 @pytest.mark.parametrize("host", ["0.0.0.0", "::", "", "192.0.2.1", "localhost.example"])
 def test_any_address_but_loopback_needs_a_token(host):
     with pytest.raises(MeekError, match="needs a token"):
-        Site(host=host)
-    assert TOKEN not in repr(Site(host=host, token=TOKEN))
+        ConsoleSettings(host=host)
+    assert TOKEN not in repr(ConsoleSettings(host=host, token=TOKEN))
 
 
 @pytest.mark.parametrize(
-    ("site", "words"),
+    ("settings", "words"),
     [
         ({"token": ""}, "at least 16"),
         ({"token": "short"}, "at least 16"),
@@ -64,9 +65,9 @@ def test_any_address_but_loopback_needs_a_token(host):
         ({"tiles": "file:///{z}/{x}/{y}.png"}, "--tiles"),
     ],
 )
-def test_a_weak_token_or_a_bad_tile_address_is_refused(site, words):
+def test_a_weak_token_or_a_bad_tile_address_is_refused(settings, words):
     with pytest.raises(MeekError, match=words):
-        Site(**site)
+        ConsoleSettings(**settings)
 
 
 async def test_other_origins_and_other_names_are_refused(served):
@@ -118,3 +119,23 @@ async def test_a_bad_or_excess_request_is_answered_and_nonsense_closes_the_socke
         while await answer(socket):
             pass
         assert socket.close_code == aiohttp.WSCloseCode.UNSUPPORTED_DATA
+
+
+async def test_it_serves_https_and_names_a_key_that_does_not_fit(served, tmp_path):
+    certificates = pytest.importorskip("meek.site.certificates", exc_type=ImportError)
+    authority = certificates.authority(tmp_path / "ca")
+    certificates.issue(tmp_path / "web", authority, "web", ["127.0.0.1"], False)
+    trust = ssl.create_default_context(cafile=tmp_path / "ca.crt")
+    files = {"tls_cert": tmp_path / "web.crt", "tls_key": tmp_path / "web.key"}
+    async with served(**files) as session:
+        page = await session.head("/", ssl=trust)
+        assert (page.status, page.url.scheme) == (200, "https")
+    with pytest.raises(MeekError, match="its own key"):
+        async with served(**files | {"tls_key": tmp_path / "ca.key"}):
+            pass
+
+
+async def test_an_export_that_cannot_be_whole_is_an_error_and_no_file(served):
+    async with served() as session:
+        response = await session.get("/tasks.csv", params={"since": "yesterday"})
+        assert response.status == 400 and "'since'" in await response.text()

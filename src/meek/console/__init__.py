@@ -1,5 +1,6 @@
 """The console: one live page, fed by one MQTT connection.
 
-The `desk` hears the region and sends its requests. The `picture` turns what it hears into rows, and
-the `server` sends each page those that changed, five times a second. `static/` draws them.
+The `client` hears the region and sends its requests. `tables` keeps what it hears as `rows`, and
+`pages` sends each open page those that changed, five times a second. `static/` draws them. What a
+page asks for goes through `asks`, to the coordinator or to the map of `streets`.
 """

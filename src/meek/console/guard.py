@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from meek.console.site import Site, is_loopback
+from meek.console.settings import ConsoleSettings, is_loopback
 
 STATIC = Path(__file__).with_name("static")
 
@@ -21,29 +21,30 @@ _COOKIE_AGE_S = 30 * 86_400
 
 
 class Guard:
-    def __init__(self, site: Site) -> None:
-        self._site = site
+    def __init__(self, settings: ConsoleSettings) -> None:
+        self._settings = settings
         # Derived, so that a page stays signed in when the console restarts.
-        self._pass = hmac.new(_bytes(site.token or ""), b"meek console", hashlib.sha256).hexdigest()
+        key = _bytes(settings.token or "")
+        self._pass = hmac.new(key, b"meek console", hashlib.sha256).hexdigest()
         # Cookies ignore ports, and one machine may serve several consoles.
-        self._cookie = f"meek-console-{site.port}"
+        self._cookie = f"meek-console-{settings.port}"
 
     @web.middleware
     async def check(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        if self._site.token is None and not _names_loopback(request.host):
+        if self._settings.token is None and not _names_loopback(request.host):
             raise web.HTTPForbidden(text="With no token, the console answers only as localhost.")
         if not _same_origin(request):
             raise web.HTTPForbidden(text="The console refuses requests from other origins.")
-        if self._site.token is None or request.path in _FOR_SIGNING_IN:
+        if self._settings.token is None or request.path in _FOR_SIGNING_IN:
             return await handler(request)
         if request.method == "POST" and request.path == "/":
-            return await self._sign_in(request, self._site.token)
+            return await self._sign_in(request, self._settings.token)
         if _equal(request.cookies.get(self._cookie, ""), self._pass):
             return await handler(request)
         return _sign_in_page(wrong=False)
 
     async def add_headers(self, request: web.Request, response: web.StreamResponse) -> None:
-        images = f"'self' data: {self._site.tiles_origin}".strip()
+        images = f"'self' data: {self._settings.tiles_origin}".strip()
         response.headers.update(
             {
                 "Content-Security-Policy": (

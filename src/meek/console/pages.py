@@ -1,60 +1,51 @@
-"""The open pages: each gets the whole picture, then its changes, and may send requests."""
+"""The open pages: each gets the whole region, then its changes, and may send requests."""
 
 import asyncio
 import contextlib
-from typing import Any, Literal
+from datetime import datetime, tzinfo
+from typing import Any
 
 from aiohttp import WSCloseCode, WSMsgType, web
-from pydantic import AwareDatetime, BaseModel, ConfigDict, ValidationError
+from pydantic import ValidationError
 from pydantic_core import to_json
 
-from meek.console.desk import Desk
-from meek.console.site import Site
+from meek.console.asks import Ask, answer
+from meek.console.client import ConsoleClient
+from meek.console.settings import ConsoleSettings
+from meek.console.streets import Streets
 from meek.protocol import limits
 from meek.protocol.clock import steady_s
 from meek.protocol.errors import MeekError
-from meek.protocol.messages import Reply
 
 _TICK_S = 0.2
-# A page that hears nothing for a few of these calls its picture old.
+# A page that hears nothing for a few of these calls its rows old.
 _QUIET_S = 1.0
 _FRAMES_BEHIND = 10
 _REQUESTS_AT_ONCE = 16
 
 
-class _Draft(BaseModel):
-    """The client checks the values, and words their faults."""
-
-    model_config = ConfigDict(extra="forbid")
-
-    lat: float
-    lon: float
-    duration_s: float
-    start_within_s: float
-    not_before: AwareDatetime | None = None
-    requires: list[str] = []
-    note: str | None = None
-
-
-class _Ask(BaseModel):
-    ask: int
-    op: Literal["quote", "submit", "cancel"]
-    id: str
-    task: _Draft | None = None
-
-
 class Pages:
-    def __init__(self, desk: Desk, site: Site) -> None:
-        self._desk, self._site = desk, site
+    def __init__(
+        self, client: ConsoleClient, settings: ConsoleSettings, streets: Streets | None
+    ) -> None:
+        self._client, self._streets = client, streets
+        self._setup = {
+            "tiles": settings.tiles,
+            "tiles_credit": settings.tiles_credit,
+            "streets": streets and streets.summary,
+            "timezone": settings.timezone and _zone_name(settings.timezone),
+            "presets": settings.presets,
+            "spectator": settings.spectator,
+        }
         self._queues: dict[web.WebSocketResponse, asyncio.Queue[bytes | None]] = {}
-        """Frames that each page has yet to get. None stands for the whole picture."""
+        """Frames that each page has yet to get. None stands for the whole region."""
 
     async def broadcast(self) -> None:
         said: object = None
         said_at = 0.0
         while True:
             await asyncio.sleep(_TICK_S)
-            changes, condition = self._desk.picture.changes(), self._desk.condition()
+            changes, condition = self._client.tables.changes(), self._client.condition()
             if self._queues and (changes or condition != said or steady_s() - said_at > _QUIET_S):
                 said, said_at, frame = condition, steady_s(), self._frame(changes)
                 for queue in self._queues.values():
@@ -69,7 +60,7 @@ class Pages:
         try:
             async for message in socket:
                 try:
-                    ask = _Ask.model_validate_json(message.data)
+                    ask = Ask.model_validate_json(message.data)
                 except ValidationError:
                     await socket.close(code=WSCloseCode.UNSUPPORTED_DATA, message=b"not a request")
                     break
@@ -90,36 +81,25 @@ class Pages:
                 await asyncio.gather(*(s.close(code=WSCloseCode.GOING_AWAY) for s in self._queues))
 
     def _frame(self, rows: dict[str, Any]) -> bytes:
-        head = {"now": self._desk.view.clock.now(), "condition": self._desk.condition()}
+        head = {"now": self._client.view.clock.now(), "condition": self._client.condition()}
         return to_json(head | rows, inf_nan_mode="null")
 
     async def _send_frames(
         self, socket: web.WebSocketResponse, queue: asyncio.Queue[bytes | None]
     ) -> None:
-        tiles = {"tiles": self._site.tiles, "tiles_credit": self._site.tiles_credit}
         with contextlib.suppress(ConnectionError):
             while True:
-                frame = await queue.get() or self._frame(self._desk.picture.whole() | tiles)
+                frame = await queue.get() or self._frame(self._client.tables.whole() | self._setup)
                 await socket.send_frame(frame, WSMsgType.TEXT)
 
-    async def _answer(self, socket: web.WebSocketResponse, ask: _Ask) -> None:
+    async def _answer(self, socket: web.WebSocketResponse, ask: Ask) -> None:
         try:
-            await _tell(socket, ask, reply=await self._request(ask))
+            await _tell(socket, ask, **await answer(ask, self._client, self._streets))
         except MeekError as error:
             await _tell(socket, ask, error=str(error))
 
-    async def _request(self, ask: _Ask) -> Reply:
-        desk = self._desk
-        if desk.sending == "off":
-            raise MeekError("this console was started with --read-only")
-        if ask.op == "cancel":
-            return await desk.cancel(ask.id)
-        if ask.task is None:
-            raise MeekError(f"a {ask.op} needs a task")
-        return await (desk.submit if ask.op == "submit" else desk.quote)(ask.id, **dict(ask.task))
 
-
-async def _tell(socket: web.WebSocketResponse, ask: _Ask, **answer: object) -> None:
+async def _tell(socket: web.WebSocketResponse, ask: Ask, **answer: object) -> None:
     with contextlib.suppress(ConnectionError):
         await socket.send_frame(to_json({"ask": ask.ask} | answer), WSMsgType.TEXT)
 
@@ -132,3 +112,8 @@ def _offer(queue: asyncio.Queue[bytes | None], frame: bytes) -> None:
     while not queue.empty():
         queue.get_nowait()
     queue.put_nowait(None)
+
+
+def _zone_name(zone: tzinfo) -> str:
+    """As a browser names it: Europe/Berlin, or +05:30."""
+    return getattr(zone, "key", None) or datetime.now(zone).isoformat()[-6:]

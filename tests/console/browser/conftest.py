@@ -31,9 +31,9 @@ def window(browser):
 @pytest.fixture
 def visit(browser, window):
     """Open an address. A script error or a blocked load fails the test."""
-    from playwright.sync_api import expect
+    from playwright import sync_api
 
-    expect.set_options(timeout=PATIENCE_S * 1000)
+    sync_api.expect.set_options(timeout=PATIENCE_S * 1000)
     pages, faults = [], []
 
     def open_page(address, **options):

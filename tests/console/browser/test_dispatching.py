@@ -48,11 +48,11 @@ def test_a_refusal_says_why_and_offers_a_later_start_which_can_be_cancelled(page
     expect(page.locator("#refusal")).to_contain_text("t1 was not booked. Too far")
     expect(entry(page, "t1")).to_contain_text("rejected")
 
-    page.get_by_role("button", name="Allow a start at").click()
-    expect(page.locator("#quote")).to_contain_text("near can start at")
-    second = page.get_by_label("Id", exact=True).input_value()
-    page.get_by_role("button", name="Submit task").click()
+    expect(entry(page, "t1", "#alerts")).to_contain_text("rejected urgent")
+
+    page.locator("#quote").get_by_role("button", name="Book it for").click()
     expect(page.locator("#acceptance")).to_have_text("50.0%")
+    expect(page.locator("#attention")).to_be_hidden()
 
     page.get_by_role("button", name="Cancel task").click()
     page.get_by_role("button", name="No, keep it").click()
@@ -60,7 +60,7 @@ def test_a_refusal_says_why_and_offers_a_later_start_which_can_be_cancelled(page
     assert not region.on("tasks/cancel/console")
     page.get_by_role("button", name="Yes, cancel it").click()
     expect(page.locator("#details .state")).to_have_text("Cancelled")
-    region.status(second, "console", state="cancelled")
+    region.status("t1-try2", "console", state="cancelled")
 
     region.submit("theirs", **NEAR)
     entry(page, "theirs").click()
@@ -82,10 +82,13 @@ def test_a_dropout_moves_a_task_and_it_stands_out_until_dismissed(page, region):
     expect(entry(page, "t1")).to_contain_text("moved")
     expect(page.locator("#attention")).to_be_hidden()
 
-    # A failure is news again, and no filter hides it.
+    # Other trouble is news again, and no filter hides it.
     chip(page, "Done").click()
     region.send("phones/far/presence", {"online": False}, retain=True)
-    expect(alert).to_contain_text(re.compile("failed.*far went offline"))
+    expect(alert).to_contain_text(re.compile("silent.*far went offline"))
+    page.get_by_role("button", name="Dismiss t1").click()
+    region.send("phones/far/state", b"", retain=True)
+    expect(alert).to_contain_text("failed")
     expect(entry(page, "t1")).to_have_count(0)
 
 
@@ -134,10 +137,10 @@ def test_filters_narrow_the_lists_and_a_pick_is_marked_everywhere(page, region):
     expect(row(page, "far")).to_have_attribute("aria-selected", "true")
     expect(row(page, "near")).to_have_attribute("aria-selected", "false")
 
-    shapes = page.locator("#filters .glyph").evaluate_all(
+    shapes = page.locator("#filters .chips .glyph").evaluate_all(
         "gs => gs.map(g => [...g.children].map(p => p.getAttribute('d') + p.hasAttribute('fill')))"
     )
-    assert len(set(map(tuple, shapes))) == len(shapes) == 10, "each state has a shape of its own"
+    assert len(set(map(tuple, shapes))) == len(shapes) == 11, "each state has a shape of its own"
 
 
 def test_a_task_is_sent_and_cancelled_by_keyboard_alone(page, region):
@@ -177,7 +180,7 @@ def test_it_works_by_touch_at_a_phones_width(region, mosquitto, console, visit):
     region.submit("x" * 64, note="y" * 500, requires=["z" * 64])
     address = console("--broker", mosquitto.url).address
     page = live(visit(address, viewport={"width": 320, "height": 640}, has_touch=True))
-    for button in page.locator("#filters button").all():
+    for button in page.locator("#filters button:visible").all():
         expect(button).to_be_in_viewport(ratio=1)
 
     page.touchscreen.tap(*beside_near(page))

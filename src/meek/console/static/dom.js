@@ -5,7 +5,7 @@ export const $ = (id) => document.getElementById(id);
 function filled(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (name.startsWith("on")) element[name] = value;
-    else if (value != null) element.setAttribute(name, value);
+    else if (value != null && (value !== false || name.startsWith("aria-"))) element.setAttribute(name, value);
   }
   element.append(...children.flat().filter(Boolean));
   return element;
@@ -43,6 +43,12 @@ function mend(present, wanted) {
   }
   present.onclick = wanted.onclick;
   fill(present, [...wanted.childNodes]);
+}
+
+/** Show a text, or hide its element when there is none. */
+export function say(element, ...children) {
+  fill(element, ...children);
+  element.hidden = !element.hasChildNodes();
 }
 
 /** One child for each item, kept by its id. `update(child, item)` fills it in. */

@@ -1,152 +1,209 @@
-// A new task: drafted on the map, quoted as it is typed, then submitted.
+// The form for a new task, which also edits an open one.
 
-import { $, fill, h } from "./dom.js";
-import { ask } from "./socket.js";
-import { canSend, capabilities, now, on, pick, store, tell } from "./store.js";
-import { capital, km, seconds, span, when, why } from "./words.js";
+import { draftAddress, draftPlace, movePin, resetAddress, settleAddress } from "./address.js";
+import { nextTry } from "./concerns.js";
+import { $, fill, h, say } from "./dom.js";
+import { fromWall, joinNote, rfc3339, splitNote, toWall } from "./format.js";
+import { showNearby, startQuoting, stopQuoting } from "./quote.js";
+import { withinFor } from "./rebook.js";
+import { ask, faultOf } from "./socket.js";
+import { canSend, freshId, membersOf, now, on, pick, store, tell } from "./store.js";
+import { draftTeam, setTeam } from "./team.js";
 
-const TYPING_MS = 200;
-const REQUOTE_MS = 5000;
-// On a fast clock a quote is soon out of date.
-const REQUOTE_FAST_MS = 1000;
+const NO_PLACE = "Type an address, or click the map.";
 
 const form = $("draft");
 const fields = form.elements;
-let timer;
-let version = 0;
 let sending = false;
 let couldSend = false;
+/** In an edit, the task as the form first held it. Only what differs is sent. */
+let original = null;
+let presetNote = "";
 
-// The id is fixed before the first try, so that a second try cannot book the task twice.
-function newId() {
-  const bytes = crypto.getRandomValues(new Uint8Array(5));
-  fields.task.value = `t-${[...bytes].map((byte) => byte.toString(16).padStart(2, "0")).join("")}`;
+function reset(editing) {
+  form.reset();
+  store.draft = { place: null, trips: [], editing };
+  // The id is fixed before the first try, so that a second try cannot book the task twice.
+  fields.task.value = editing?.id ?? freshId("t");
+  presetNote = "";
+  say($("refusal"));
+  fill($("draft-title"), editing ? `Edit ${editing.id}` : "New task");
+  fill(fields.preset, ["", ...store.setup.presets.map(({ name }) => name)].map((name) => h("option", {}, name)));
+  $("kinds").hidden = Boolean(editing) || !store.setup.presets.length;
+  for (const part of [$("quote"), ...[fields.task, fields.flexible, fields.hard].map((field) => field.parentNode)]) {
+    part.hidden = Boolean(editing);
+  }
+  fields.within.required = !editing;
+  fields.within.placeholder = editing ? "as it is" : "";
+  form.hidden = false;
 }
 
-export function openDraft({ lat, lng }) {
+/** Begin a task, or go back to the one that is begun. */
+export function openDraft({ place, priority, typing }) {
   if (sending) return;
   if (!store.draft) {
-    form.reset();
-    newId();
-    refuse("");
-    $("needs").replaceChildren($("needs").firstChild, ...[...capabilities()].sort().map((name) =>
-      h("label", {}, h("input", { type: "checkbox", name: "needs", value: name }), name)));
-    $("needs").hidden = $("needs").children.length === 1;
+    reset(null);
+    resetAddress(null);
+    setTeam([[]]);
   }
-  [fields.lat.value, fields.lon.value] = [lat.toFixed(5), lng.toFixed(5)];
-  form.hidden = false;
+  if (priority) fields.priority.value = priority;
+  if (place) movePin(place);
   edited();
-  pick(null);
-  $("draft-title").focus({ preventScroll: true });
+  if (!store.draft.editing) pick(null);
+  $(typing ? "address" : "draft-title").focus({ preventScroll: true });
   form.scrollIntoView({ block: "nearest" });
 }
 
+export function editTask(task) {
+  if (sending) return;
+  if (store.draft && !store.draft.editing && !confirm("Discard the new task that you have begun?")) return;
+  const { text, address } = splitNote(task.note);
+  reset(task);
+  resetAddress(task, address);
+  setTeam(membersOf(task).map(({ requires }) => requires), true);
+  fields.priority.value = task.priority;
+  [fields.note.value, fields.within.value, fields.duration.value] = [text, "", +(task.duration_s / 60).toFixed(2)];
+  if (task.not_before > now()) fields.opens.value = toWall(task.not_before).slice(0, 16);
+  original = drafted();
+  edited();
+  $("address").focus();
+  $("address").select();
+}
+
 export function closeDraft() {
-  if (form.contains(document.activeElement)) $("map").focus({ preventScroll: true });
-  version++;
-  clearTimeout(timer);
+  const [focused, editing] = [form.contains(document.activeElement), store.draft?.editing];
+  stopQuoting();
   form.hidden = true;
   store.draft = null;
-  tell("view");
+  tell("draft");
+  if (focused) $(editing && store.picked ? "details" : "map").focus({ preventScroll: true });
 }
+
+const opens = () => (fields.opens.value && fields.opens.validity.valid ? fromWall(fields.opens.value) : null);
 
 function drafted() {
+  const team = draftTeam();
   return {
-    lat: fields.lat.valueAsNumber,
-    lon: fields.lon.valueAsNumber,
+    id: fields.task.value,
+    ...draftPlace(),
     duration_s: fields.duration.valueAsNumber * 60,
-    start_within_s: fields.within.valueAsNumber * 60,
-    not_before: fields.opens.value ? new Date(fields.opens.value).toISOString() : null,
-    requires: new FormData(form).getAll("needs"),
-    note: fields.note.value.trim() || null,
+    start_within_s: fields.within.value ? fields.within.valueAsNumber * 60 : null,
+    not_before: opens() && rfc3339(opens()),
+    note: joinNote(fields.note.value.trim(), draftAddress()) || null,
+    priority: fields.priority.value,
+    flexible: fields.flexible.checked,
+    hard_deadline: fields.hard.checked,
+    ...(team.length > 1 ? { team: team.map((requires) => ({ requires })), together: fields.together.checked } : { requires: team[0] }),
   };
 }
 
-function edited() {
-  version++;
-  clearTimeout(timer);
-  timer = setTimeout(quote, TYPING_MS);
-  store.draft = { lat: fields.lat.valueAsNumber, lon: fields.lon.valueAsNumber };
-  say("pending", "Asking who could go…");
-  tell("view");
-}
-
-function say(outcome, ...lines) {
-  $("quote").dataset.outcome = outcome;
-  fill($("quote"), lines.filter(Boolean).map((line) => h("p", {}, line)));
-}
-
-function refuse(text) {
-  fill($("refusal"), text);
-  $("refusal").hidden = !text;
-}
-
-async function quote() {
+function quotable() {
   const faulty = form.querySelector("input:invalid");
-  if (!canSend()) return say("none", "No quote: this console cannot send now.");
-  if (faulty) return say("invalid", `${faulty.parentNode.textContent.trim()}: ${faulty.validationMessage}`);
-  const asked = version;
-  const { reply, error } = document.hidden ? { error: "waiting" } : await ask("quote", fields.task.value, drafted());
-  if (asked !== version) return;
-  timer = setTimeout(quote, Math.max(REQUOTE_FAST_MS, REQUOTE_MS / store.condition.scale));
-  store.draft.phone = reply?.phone;
-  if (error) say("invalid", capital(error));
-  else if (reply.outcome === "quoted") sayWho(reply);
-  else say(reply.outcome, h("b", {}, "No phone can take it"), why(reply), laterStart(reply));
-  tell("view");
+  if (faulty) return `${faulty.parentNode.textContent.trim()}: ${faulty.validationMessage}`;
+  return draftPlace() ? drafted() : NO_PLACE;
 }
 
-function sayWho(reply) {
-  const [start, end] = [reply.start, reply.end].map(seconds);
-  say("quoted",
-    h("b", {}, `${reply.phone} can start at ${when(start, now())}, in ${span(start - now())}`),
-    `${km(reply.distance_km)} away, done by ${when(end, now())}`);
+export function edited() {
+  if (!store.draft) return;
+  Object.assign(store.draft, { place: draftPlace(), trips: [] });
+  if (!store.draft.editing) startQuoting(quotable, bookLater);
+  warnOfNearby();
+  showButton();
+  tell("draft");
 }
 
-function laterStart({ earliest_start }) {
-  if (!earliest_start) return null;
-  const earliest = seconds(earliest_start);
-  const onclick = () => {
-    const opens = Math.max(now(), seconds(drafted().not_before) || 0);
-    // With some minutes to spare, since the earliest start slips as time passes.
-    fields.within.value = Math.max(5, 5 * Math.ceil((earliest - opens) / 300 + 0.5));
-    fields.within.focus();
-    edited();
-  };
-  return h("button", { type: "button", class: "link", onclick }, `Allow a start at ${when(earliest, now())}`);
+const warnOfNearby = () => store.draft && showNearby(!store.draft.editing && draftPlace(), opens() ?? now());
+
+function bookLater(earliest) {
+  fields.within.value = withinFor(earliest, opens()) / 60;
+  form.requestSubmit();
 }
 
-form.oninput = edited;
-$("discard").onclick = closeDraft;
-form.addEventListener("invalid", ({ target }) => target.closest("details")?.setAttribute("open", ""), true);
+function showButton() {
+  const emergency = fields.priority.value === "emergency" && !store.draft?.editing;
+  $("send").classList.toggle("grave", emergency);
+  fill($("send"), sending ? "Sending…" : store.draft?.editing ? "Save changes" : emergency ? "Submit emergency" : "Submit task");
+}
+
+async function submit() {
+  const task = drafted();
+  const answer = await ask("submit", task);
+  const { reply } = answer;
+  // The ledger keeps a rejected id for good.
+  if (reply?.outcome === "rejected") fields.task.value = nextTry(task.id);
+  // After a try that got no answer, the id may be taken by that very try.
+  const verdict = reply?.reason === "id_conflict" ? `There is already a task ${task.id}. ` : `${task.id} was not booked. `;
+  return faultOf(answer) && `${reply ? verdict : ""}${faultOf(answer)}`;
+}
+
+/** One amendment for the task, and one for each member of a team whose needs changed. */
+async function amend(task) {
+  const wanted = drafted();
+  const differs = (a, b) => JSON.stringify(a) !== JSON.stringify(b);
+  const names = ["lat", "lon", "note", "priority", "requires", "duration_s", "start_within_s", "not_before"];
+  const change = Object.fromEntries(names.filter((name) => differs(wanted[name], original[name])).map((name) => [name, wanted[name]]));
+  if ("lat" in change || "lon" in change) Object.assign(change, draftPlace());
+  if ("note" in change) change.note ??= "";
+  if ("not_before" in change) change.not_before ??= rfc3339(now());
+  const members = (wanted.team ?? []).map((own, member) => differs(own, original.team[member]) && { ...own, member });
+  const changes = [change, ...members].filter((one) => one && Object.keys(one).length);
+  for (const [index, one] of changes.entries()) {
+    const answer = await ask("amend", { id: task.id, ...one });
+    if (faultOf(answer)) return `${answer.reply ? `${index ? "Only part of it" : "Nothing"} was changed. ` : ""}${faultOf(answer)}`;
+  }
+  return "";
+}
 
 form.onsubmit = async (event) => {
   event.preventDefault();
   if (sending) return;
-  const id = fields.task.value;
+  const [draft, id] = [store.draft, fields.task.value];
   sending = true;
-  refuse("");
-  fill($("send"), "Submitting…");
-  const { reply, error } = await ask("submit", id, drafted());
+  say($("refusal"));
+  showButton();
+  const placed = await settleAddress();
+  const fault = !placed ? NO_PLACE : await (draft.editing ? amend(draft.editing) : submit());
   sending = false;
-  fill($("send"), "Submit task");
-  if (reply?.outcome === "accepted") {
+  if (!fault) {
     closeDraft();
     pick("task", id);
     $("details").focus({ preventScroll: true });
     return;
   }
-  // After a try that got no answer, the id may be taken by that very try.
-  const verdict = reply?.reason === "id_conflict" ? `There is already a task ${id}.` : `${id} was not booked.`;
-  refuse(error ? capital(error) : `${verdict} ${why(reply)}`);
-  // The ledger keeps a rejected id for good.
-  if (reply?.outcome === "rejected") newId();
-  form.hidden = false;
+  // Even if it was discarded meanwhile: its sender must learn that nobody is coming.
+  [store.draft, form.hidden] = [draft, false];
+  say($("refusal"), fault);
   edited();
+  if (!placed) $("address").focus();
 };
 
+fields.preset.oninput = () => {
+  const preset = store.setup.presets[fields.preset.selectedIndex - 1];
+  const minutes = (field, length_s) => (field.value = length_s == null ? field.defaultValue : +(length_s / 60).toFixed(2));
+  fields.priority.value = preset?.priority ?? "urgent";
+  minutes(fields.within, preset?.start_within_s);
+  minutes(fields.duration, preset?.duration_s);
+  [fields.together.checked, fields.flexible.checked] = [preset?.together, preset?.flexible];
+  setTeam(preset?.team.length ? preset.team : [[]]);
+  const own = fields.note.value.startsWith(presetNote) ? fields.note.value.slice(presetNote.length) : fields.note.value;
+  presetNote = preset ? `${preset.name}. ` : "";
+  fields.note.value = presetNote + own;
+};
+
+// Enter submits from every field. In the note, Shift makes it a new line.
+fields.note.onkeydown = fields.preset.onkeydown = (event) => {
+  if (event.key !== "Enter" || event.shiftKey || event.isComposing) return;
+  event.preventDefault();
+  $("send").click();
+};
+
+form.oninput = edited;
+$("discard").onclick = closeDraft;
+form.addEventListener("invalid", ({ target }) => target.closest("details")?.setAttribute("open", ""), true);
+
+on("tasks", () => sending || warnOfNearby());
 on("frame", () => {
-  if (couldSend !== canSend() && store.draft) edited();
+  if (couldSend !== canSend()) edited();
   couldSend = canSend();
   $("send").disabled = $("new-task").disabled = !couldSend;
 });

@@ -1,78 +1,100 @@
-// Each task's latest decision, newest first, under the failures and moves not yet dismissed.
+// Each task's latest decision, newest first, under whatever needs attention.
 
+import { priorityTag } from "./card.js";
+import { alertsText, allConcerns, decided, dismiss, kindName, toneOf, troubleText } from "./concerns.js";
 import { $, fill, h, list } from "./dom.js";
+import { joined, km, number, splitNote, when } from "./format.js";
 import { glyph } from "./glyphs.js";
-import { alertOf, dismiss, marked, now, on, pick, showsTask, store } from "./store.js";
-import { decided, km, number, when } from "./words.js";
+import { openHistory } from "./history.js";
+import { rebookButton } from "./rebook.js";
+import { awaits, isOpen, marked, membersOf, nameOf, needsOf, now, on, pick, showsTask, store } from "./store.js";
 
 const FEED_ROWS = 30;
 const ALERT_ROWS = 20;
 
 const drawn = new WeakMap();
-let alerts = [];
 let feedRows = FEED_ROWS;
 
 const latest = (task) => task.decisions.at(-1);
 const newestFirst = (a, b) => latest(b).at - latest(a).at || (a.id < b.id ? 1 : -1);
 
-function entry(task, alert) {
-  const decision = (alert && task.decisions.findLast(({ kind }) => kind === alert)) || latest(task);
-  const booked = decision.kind === "accepted" || decision.kind === "moved";
-  const facts = [
-    decided(decision, now()),
-    booked && km(task.distance_km),
-    task.shown !== "booked" && task.state !== decision.kind && task.state,
-  ];
+function lines(shape, title, word, task, at, facts) {
+  const { text, address } = splitNote(task?.note);
   return [
-    glyph(alert ?? task.shown),
-    h("span", {}, h("b", {}, task.id), ` ${decision.kind} `, task.requires.map((name) => h("span", { class: "tag" }, name))),
-    h("time", {}, when(decision.at, now())),
-    h("span", { class: "why" }, facts.filter(Boolean).join(" · ")),
-    task.note && h("span", { class: "remark" }, h("bdi", {}, task.note)),
+    glyph(shape),
+    h("span", {}, h("b", {}, title), ` ${word} `, task && priorityTag(task),
+      task && needsOf(task).map((name) => h("span", { class: "tag" }, name))),
+    h("time", {}, when(at, now())),
+    h("span", { class: "why" }, facts),
+    task?.note && h("span", { class: "remark" }, h("bdi", {}, joined(address, text))),
   ];
 }
 
-function show(parent, tasks, alerting) {
+function decisionLines({ task }) {
+  const decision = latest(task);
+  const booked = decision.kind === "accepted" || decision.kind === "moved";
+  const unanswered = membersOf(task).filter(awaits).map(({ phone }) => nameOf(phone));
+  return lines(task.shown, task.id, decision.kind, task, decision.at, joined(
+    // An amendment may have shifted the start, with no new decision.
+    decided(decision.kind === "accepted" ? { ...decision, start: task.start } : decision),
+    booked && !task.team && km(task.distance_km),
+    task.shown !== "booked" && task.state !== decision.kind && task.state,
+    isOpen(task) && task.alert && kindName(task.alert),
+    unanswered.length && `no answer yet from ${unanswered.join(", ")}`));
+}
+
+function concernLines({ kind, at, task, decision, trouble }) {
+  const facts = trouble ? troubleText(trouble) : decision ? decided(decision) : alertsText(task);
+  return lines(toneOf(kind), trouble ? nameOf(trouble.phone) : task.id, kindName(kind), task, at, facts);
+}
+
+function show(parent, items, linesOf) {
   const { tasks: picked } = marked();
-  const create = ({ id }) => h("li", {},
-    h("button", { class: "entry", onclick: () => pick("task", id) }),
-    alerting && h("button", { class: "plain", "aria-label": `Dismiss ${id}`, onclick: () => dismissOne(id) }, "✕"));
   // One stop for Tab, and arrows within: a stop for each row would bury the timeline.
-  const stop = parent.contains(document.activeElement) ? document.activeElement.parentNode.dataset.id : tasks[0]?.id;
-  list(parent, tasks, create, (row, task) => {
-    row.firstChild.setAttribute("aria-current", picked.has(task.id));
-    for (const button of row.children) button.tabIndex = task.id === stop ? 0 : -1;
-    // A row is a new object whenever it changes. Its time gains a date as it ages.
+  const stop = parent.contains(document.activeElement) ? document.activeElement.parentNode.dataset.id : items[0]?.id;
+  const create = () => h("li", {}, h("button", { class: "entry" }));
+  list(parent, items, create, (row, item) => {
+    const { id, task, trouble, kind } = item;
+    // A task's row is a new object whenever it changes. Its time gains a date as it ages.
     const hour = Math.floor(now() / 3600);
-    if (drawn.get(row)?.task === task && drawn.get(row).hour === hour) return;
-    drawn.set(row, { task, hour });
-    const alert = alerting ? alertOf(task) : null;
-    row.dataset.kind = alert ?? latest(task).kind;
-    fill(row.firstChild, entry(task, alert));
+    if (kind || drawn.get(row)?.task !== task || drawn.get(row).hour !== hour) {
+      drawn.set(row, { task, hour });
+      row.dataset.kind = kind ? toneOf(kind) : latest(task).kind;
+      const onclick = () => (trouble ? pick("phone", trouble.phone) : pick("task", id));
+      fill(row, h("button", { class: "entry", onclick }, linesOf(item)),
+        kind && h("button", { class: "plain", "aria-label": `Dismiss ${id}`, onclick: () => dismissOne(item) }, "✕"),
+        kind === "rejected" && rebookButton(task));
+    }
+    row.firstChild.setAttribute("aria-current", picked.has(id));
+    for (const button of row.children) button.tabIndex = id === stop ? 0 : -1;
   });
 }
 
-function dismissOne(id) {
-  dismiss([store.tasks.get(id)]);
+function dismissOne(concern) {
+  dismiss([concern]);
   ($("alerts").querySelector(".plain") ?? $("decisions")).focus({ preventScroll: true });
 }
 
-function render() {
-  const tasks = [...store.tasks.values()].sort(newestFirst);
-  // No filter hides these.
-  alerts = ["failed", "moved"].flatMap((kind) => tasks.filter((task) => alertOf(task) === kind));
-  $("attention").hidden = !alerts.length;
-  fill($("attention-title"), `Needs attention (${number(alerts.length)})`);
-  show($("alerts"), alerts.slice(0, ALERT_ROWS), true);
-  fill($("more-alerts"), alerts.length > ALERT_ROWS && `and ${number(alerts.length - ALERT_ROWS)} more`);
-  document.title = `${alerts.length ? `(${alerts.length}) ` : ""}Meek · ${store.condition.region ?? "console"}`;
+/** No filter hides these. */
+function renderConcerns() {
+  const concerns = allConcerns();
+  $("attention").hidden = !concerns.length;
+  fill($("attention-title"), `Needs attention (${number(concerns.length)})`);
+  show($("alerts"), concerns.slice(0, ALERT_ROWS), concernLines);
+  fill($("more-alerts"), concerns.length > ALERT_ROWS && `and ${number(concerns.length - ALERT_ROWS)} more`);
+  document.title = `${concerns.length ? `(${concerns.length}) ` : ""}Meek · ${store.condition.region ?? "console"}`;
+}
 
-  const passing = tasks.filter(showsTask);
-  show($("feed"), passing.slice(0, feedRows), false);
+function render() {
+  renderConcerns();
+  const passing = [...store.tasks.values()].filter(showsTask).sort(newestFirst);
+  show($("feed"), passing.slice(0, feedRows).map((task) => ({ id: task.id, task })), decisionLines);
   const older = passing.length - feedRows;
-  const empty = tasks.length ? "No task passes the filters." : "No decisions yet.";
-  const more = h("button", { class: "link", onclick: showOlder }, `Show older (${number(older)})`);
-  fill($("more-feed"), passing.length ? older > 0 && more : empty);
+  const empty = store.tasks.size ? "No task passes the filters. " : "No decisions yet. ";
+  const link = (onclick, text) => h("button", { class: "link", onclick }, text);
+  const sought = store.condition.role && $("find").value.trim();
+  fill($("more-feed"), !passing.length && empty,
+    older > 0 ? link(showOlder, `Show older (${number(older)})`) : sought && link(() => openHistory(sought), "Search earlier tasks"));
 }
 
 function showOlder() {
@@ -82,10 +104,16 @@ function showOlder() {
   $("feed").children[shown].firstChild.focus();
 }
 
-on("tasks view", render);
+let standing;
+on("tasks alerting view", render);
+// What a rejection offers depends on what this console may do.
+on("frame", () => {
+  const { health, sending, role } = store.condition;
+  if (standing !== (standing = `${health} ${sending} ${role}`)) renderConcerns();
+});
 
 $("dismiss-all").onclick = () => {
-  dismiss(alerts);
+  dismiss(allConcerns());
   $("decisions").focus({ preventScroll: true });
 };
 

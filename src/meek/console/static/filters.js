@@ -2,8 +2,8 @@
 
 import { $, fill, h, list } from "./dom.js";
 import { glyph } from "./glyphs.js";
-import { PHONE_STATES, TASK_STATES, capabilities, on, pick, showsPhone, showsTask, store, tell } from "./store.js";
-import { capital, number } from "./words.js";
+import { PHONE_STATES, TASK_STATES, capabilities, needsOf, on, pick, showsPhone, showsTask, store, tell } from "./store.js";
+import { capital, number, spaced } from "./format.js";
 
 function chips(group, states, chosen, rows, stateOf) {
   const counts = new Map(states.map((state) => [state, h("b", {}, "0")]));
@@ -13,15 +13,18 @@ function chips(group, states, chosen, rows, stateOf) {
       currentTarget.setAttribute("aria-pressed", chosen.has(state));
       tell("view");
     };
-    group.append(h("button", { "aria-pressed": false, onclick }, glyph(state), h("span", {}, `${capital(state)} `), count));
+    group.append(h("button", { "aria-pressed": false, hidden: state === "off_duty", onclick },
+      glyph(state), h("span", {}, `${capital(spaced(state))} `), count));
   }
   on("phones tasks view", () => {
     const { capability } = store.filter;
     const tally = Object.fromEntries(states.map((state) => [state, 0]));
     for (const row of rows.values()) {
-      if (!capability || (row.capabilities ?? row.requires).includes(capability)) tally[stateOf(row)]++;
+      if (!capability || (row.capabilities ?? needsOf(row)).includes(capability)) tally[stateOf(row)]++;
     }
     counts.forEach((count, state) => fill(count, number(tally[state])));
+    // Many fleets have no shifts.
+    if (counts.has("off_duty")) counts.get("off_duty").parentNode.hidden = !tally.off_duty && !chosen.has("off_duty");
   });
 }
 
@@ -31,7 +34,7 @@ chips($("task-states"), TASK_STATES, store.filter.tasks, store.tasks, (task) => 
 on("phones tasks", () => {
   const names = capabilities().add("").add(store.filter.capability);
   // What tasks ask for and no phone has is worth finding too.
-  for (const task of store.tasks.values()) task.requires.forEach((name) => names.add(name));
+  for (const task of store.tasks.values()) needsOf(task).forEach((name) => names.add(name));
   list($("capability"), [...names].sort().map((id) => ({ id })),
     ({ id }) => h("option", { value: id }, id || "Any capability"), () => {});
 });

@@ -11,6 +11,7 @@ const SHAPES = {
   travelling: { solid: "M0-7.5 6 6.5 0 3.2-6 6.5Z" },
   working: { solid: circle(6.5), cut: "M-3 0H3M0-3V3" },
   offline: { hollow: circle(5), line: "M-6 6 6-6" },
+  off_duty: { solid: "M-1-6A6 6 0 1 0 6 1A5 5 0 0 1-1-6Z" },
   booked: { hollow: DIAMOND },
   started: { solid: DIAMOND },
   done: { line: "M-4.5 0-1.5 3.5 4.5-3.5" },
@@ -18,6 +19,9 @@ const SHAPES = {
   failed: { solid: "M0-7.5 8 6.5H-8Z", cut: "M0-2V1M0 4v.1" },
   cancelled: { line: "M-4.5 0H4.5" },
   moved: { line: "M-6 5V2Q-6-2-2-2H6M2-6 6-2 2 2" },
+  doubt: { solid: "M-2.9-7h5.8L7-2.9v5.8L2.9 7h-5.8L-7 2.9v-5.8Z", cut: "M0-3.5V.5M0 3.5v.1" },
+  closed: { solid: circle(7), cut: "M-3.5 0H3.5" },
+  post: { line: "M-2 6V-6L5-3-2 0" },
 };
 const known = (state) => (Object.hasOwn(SHAPES, state) ? state : "booked");
 
@@ -46,6 +50,17 @@ export function forgetTheme() {
 export function colour(name) {
   if (!colours.has(name)) colours.set(name, getComputedStyle(document.body).getPropertyValue(`--${name}`));
   return colours.get(name);
+}
+
+/** Diagonal stripes, to fill with. */
+export function hatching(pen, name) {
+  if (!sprites.has(name)) {
+    const canvas = Object.assign(document.createElement("canvas"), { width: 8, height: 8 });
+    const own = Object.assign(canvas.getContext("2d"), { strokeStyle: colour(name), lineWidth: 1.6 });
+    own.stroke(new Path2D("M-2 2 2-2M0 8 8 0M6 10 10 6"));
+    sprites.set(name, canvas);
+  }
+  return pen.createPattern(sprites.get(name), "repeat");
 }
 
 const HEADINGS = 32;

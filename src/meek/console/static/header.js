@@ -2,7 +2,7 @@
 
 import { $, fill, h, svg } from "./dom.js";
 import { isStale, now, on, store } from "./store.js";
-import { clockFace, dateLine, number, span } from "./words.js";
+import { clockFace, dateLine, number, span } from "./format.js";
 
 const TROUBLE = {
   no_console: ["The console is out of reach.", "This page keeps trying."],
@@ -16,6 +16,11 @@ const HEALTH = { live: "Live", checking: "Checking", connecting: "Connecting" };
 function showCondition() {
   const { health, problem, region, policy, scale } = store.condition;
   let warning = problem && [h("b", {}, "The coordinator is accepting no tasks: "), problem];
+  const down = Object.keys(store.alerting).filter((name) => !store.alerting[name].online);
+  if (down.length) {
+    warning ||= [h("b", {}, "Responders are not being alerted."),
+      ` The service ${down.join(", ")} is down, so they cannot answer either. Call them.`];
+  }
   if (isStale()) {
     const [what, advice] = TROUBLE[health];
     const age = store.liveAt ? `What you see was last live at ${clockFace(store.liveAt)}.` : "Nothing here is live.";

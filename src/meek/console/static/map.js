@@ -1,9 +1,14 @@
-// Leaflet pans, zooms and loads tiles. The marks go on one canvas above it.
+// Leaflet pans, zooms and loads tiles. The streets go on a canvas below it, and the marks on one above.
 
+import { movePin } from "./address.js";
+import { closureAt } from "./areas.js";
+import { concernOf } from "./concerns.js";
 import { $, fill, h, surface } from "./dom.js";
+import { joined, spaced } from "./format.js";
 import { drawGrid } from "./grid.js";
 import { drawMarks } from "./marks.js";
-import { GLIDE_MS, canSend, isOpen, isStale, on, pick, store } from "./store.js";
+import { GLIDE_MS, canSend, isOpen, isStale, nameOf, on, pick, pickedRow, store } from "./store.js";
+import { drawStreets, showsStreets, startStreets } from "./streets.js";
 
 const TOUCH = matchMedia("(pointer: coarse)").matches;
 const REACH_PX = TOUCH ? 22 : 13;
@@ -17,7 +22,13 @@ const map = L.map("map", {
 });
 const canvas = h("canvas", { "aria-hidden": true });
 const credit = L.control.attribution({ prefix: false });
+// Only a handle: the pin itself is drawn with the marks.
+const pin = L.marker([0, 0], {
+  draggable: true, autoPan: true, keyboard: false,
+  icon: L.divIcon({ className: "pin", iconSize: [36, 44], iconAnchor: [18, 36] }),
+});
 let tiles = null;
+let credited = "";
 let drawn = { spots: [], crowded: false };
 let drawDue = false;
 let crowdTimer = null;
@@ -48,7 +59,7 @@ function draw() {
   const { x: width, y: height } = map.getSize();
   const pen = surface(canvas, width, height);
   drawn = { ...drawMarks(pen, projection(), width, height), corner: map.getPixelBounds().min };
-  if (!tiles?.loaded) drawGrid(pen, map);
+  if (!tiles?.loaded && !showsStreets()) drawGrid(pen, map);
   if (!drawn.crowded && performance.now() < glideUntil) drawSoon();
 }
 
@@ -72,15 +83,15 @@ function follow() {
 }
 
 function fit(force) {
-  const all = [...store.phones.values(), ...[...store.tasks.values()].filter(isOpen)];
+  const all = [...store.phones.values(), ...[...store.tasks.values()].filter((task) => isOpen(task) || concernOf(task))];
   const places = all.length ? all : [...store.tasks.values()];
-  if (!places.length) return;
+  if (!places.length) return store.setup.streets && !fitted && map.fitBounds(store.setup.streets.bounds, { animate: false });
   // Measured from one of them, so that a fleet on the date line is not spread around the globe.
   const near = (lon) => lon - 360 * Math.round((lon - places[0].lon) / 360);
   const bounds = L.latLngBounds(places.map(({ lat, lon }) => [lat, near(lon)]));
   if (fitted && !force && map.getBounds().contains(bounds)) return;
   fitted = true;
-  map.fitBounds(bounds, { padding: [36, 36], maxZoom: 14, animate: false });
+  map.fitBounds(bounds, { padding: [36, 36], maxZoom: store.setup.streets ? 15.5 : 14, animate: false });
 }
 
 /** The nearest mark. Where several lie together, each click takes the next. */
@@ -91,14 +102,32 @@ function spotAt({ x, y }) {
   return near[(current + 1) % near.length];
 }
 
-function showPicked() {
-  const { kind, id } = store.picked ?? {};
-  const row = (kind === "phone" ? store.phones : store.tasks).get(id);
-  if (!row) return;
-  const { x, y } = projection()(row);
-  if (L.bounds([0, 0], map.getSize()).contains([x, y])) return;
+/** Bring a place into view. With `closely`, near enough to tell its street. */
+export function reveal({ lat, lon }, closely = false) {
+  const { x, y } = projection()({ lat, lon });
+  const zoom = Math.max(map.getZoom(), closely && store.setup.streets ? 14 : 0);
+  following &&= !closely;
+  if (zoom === map.getZoom() && L.bounds([16, 32], map.getSize().subtract([16, 16])).contains([x, y])) return;
   following = false;
-  map.panTo([row.lat, row.lon], { animate: false });
+  map.setView([lat, lon], zoom, { animate: false });
+}
+
+export function middle() {
+  const { lat, lng } = map.getCenter().wrap();
+  return { lat, lon: lng };
+}
+
+function showPicked() {
+  const row = pickedRow();
+  if (row && !row.purged) reveal(row.polygon?.[0] ?? row);
+}
+
+function showPin() {
+  const place = store.draft?.place;
+  if (!place) return pin.remove();
+  following = false;
+  const lon = place.lon - 360 * Math.round((place.lon - map.getCenter().lng) / 360);
+  if (!document.body.classList.contains("leaflet-dragging")) pin.setLatLng([place.lat, lon]).addTo(map);
 }
 
 function showHint() {
@@ -111,57 +140,72 @@ function showHint() {
     notice = "No phones. None is enrolled, or this account may not read them.";
   }
   $("hint").classList.toggle("notable", Boolean(notice));
-  fill($("hint"), !isStale() && (notice || (canSend() && `${TOUCH ? "Tap" : "Click"} the map to ${store.draft ? "move the draft" : "draft a task"}`)));
+  const aim = store.outline ? "mark a corner" : store.draft?.place ? "move the pin, or drag it" : store.draft ? "place the pin" : "draft a task";
+  fill($("hint"), !isStale() && (notice || (canSend() && `${TOUCH ? "Tap" : "Click"} the map to ${aim}`)));
 }
 
-export function showTiles(template, text) {
+function showGround() {
+  const { tiles: template, tiles_credit, streets } = store.setup;
   tiles?.remove();
-  credit.remove();
-  // Leaflet takes a credit as HTML, so it gets the escaped form of a text node.
-  tiles = template && L.tileLayer(template, { maxZoom: 19, attribution: h("p", {}, text).innerHTML });
-  if (!tiles) return;
-  if (text) credit.addTo(map);
-  tiles.addTo(map).on("tileload tileerror", ({ type, target }) => {
+  tiles = template && L.tileLayer(template, { maxZoom: 19 }).addTo(map).on("tileload tileerror", ({ type, target }) => {
     target.loaded = type === "tileload";
+    $("map").classList.toggle("tiled", target.loaded);
     drawSoon();
   });
+  credit.remove().removeAttribution(credited);
+  // Leaflet takes a credit as HTML, so it gets the escaped form of a text node.
+  credited = h("p", {}, joined(...new Set([template && tiles_credit, streets?.credit]))).innerHTML;
+  if (credited) credit.addAttribution(credited).addTo(map);
+  if (following) fit(false);
+  drawStreets(true);
 }
 
-export function startMap(draftAt) {
-  const draft = (place) => {
+/** `onPlace` is given each place that is clicked where there is no mark. */
+export function startMap(onPlace) {
+  const placeOf = (latlng) => ({ lat: latlng.lat, lon: latlng.wrap().lng });
+  const choose = (latlng) => {
     following = false;
-    if (canSend()) draftAt(place.wrap());
+    onPlace(placeOf(latlng));
   };
+  const under = (point) => !store.draft && !store.outline && (spotAt(point) ?? closureAt(point, projection()));
+  startStreets(map, drawSoon);
+  pin.on("drag", ({ latlng }) => {
+    store.draft.place = placeOf(latlng);
+    drawSoon();
+  });
+  pin.on("dragend", () => movePin(placeOf(pin.getLatLng())));
   $("map").append(canvas);
   L.control.scale({ imperial: false, maxWidth: 110 }).addTo(map);
   map.on("move", follow);
   map.on("moveend zoom resize", drawSoon);
   map.on("mousemove", ({ containerPoint, originalEvent }) => {
     if (originalEvent.buttons) return;
-    const spot = !store.draft && spotAt(containerPoint);
+    const spot = under(containerPoint);
     $("map").classList.toggle("over-mark", Boolean(spot));
-    $("map").title = spot ? `${spot.id}, ${spot.state}` : "";
+    $("map").title = spot ? `${spot.kind === "phone" ? nameOf(spot.id) : spot.id}, ${spaced(spot.state)}` : "";
   });
   map.on("click", ({ containerPoint, latlng }) => {
-    const spot = !store.draft && spotAt(containerPoint);
+    const spot = under(containerPoint);
     if (spot) pick(spot.kind, spot.id);
-    else draft(latlng);
+    else choose(latlng);
   });
   for (const type of ["pointerdown", "wheel", "keydown"]) {
     $("map").addEventListener(type, () => (following = !fitted), { capture: true, passive: true });
   }
-  $("map").addEventListener("keydown", ({ key, target }) => key === "Enter" && target === $("map") && draft(map.getCenter()));
-  $("new-task").onclick = () => draft(map.getCenter());
+  $("map").addEventListener("keydown", ({ key, target }) => key === "Enter" && target === $("map") && choose(map.getCenter()));
   $("fit").onclick = () => fit((following = true));
   new ResizeObserver(() => {
     map.invalidateSize({ animate: false });
     if (following) fit(true);
   }).observe($("map"));
 
+  on("theme", () => drawStreets(true));
   on("places", () => (glideUntil = performance.now() + GLIDE_MS));
   on("places tasks", () => following && fit(false));
   on("frame", drawWhenAffordable);
-  on("view", drawSoon);
-  on("frame view", showHint);
+  on("view draft routes", drawSoon);
+  on("frame view draft", showHint);
+  on("reset", showGround);
+  on("draft", showPin);
   on("pick", showPicked);
 }

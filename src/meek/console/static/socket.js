@@ -1,5 +1,6 @@
 // The line to the console, which mends itself.
 
+import { capital, why } from "./format.js";
 import { lose } from "./store.js";
 
 // The console speaks every second, but the whole picture may be slow to come.
@@ -40,9 +41,9 @@ export function connect(onFrame) {
   };
 }
 
-/** Resolves to `{reply}` from the coordinator, or `{error}`. */
-export function ask(op, id, task) {
-  if (socket.readyState !== WebSocket.OPEN) return Promise.resolve({ error: "the console is out of reach" });
+/** Resolves to the answer, which is `{reply}` from the coordinator, or to `{error}`. */
+export function ask(op, { id, ...task }) {
+  if (socket?.readyState !== WebSocket.OPEN) return Promise.resolve({ error: "the console is out of reach" });
   const number = ++asks;
   const wellFormed = (_, value) => value?.toWellFormed?.() ?? value;
   socket.send(JSON.stringify({ ask: number, op, id, task }, wellFormed));
@@ -50,4 +51,10 @@ export function ask(op, id, task) {
     waiting.set(number, resolve);
     setTimeout(resolve, ANSWER_MS, NO_ANSWER);
   }).finally(() => waiting.delete(number));
+}
+
+/** Why a request was not carried out, or nothing if it was. */
+export function faultOf({ reply, error }) {
+  if (error) return capital(error);
+  return ["rejected", "invalid"].includes(reply.outcome) ? why(reply) || capital(reply.outcome) : "";
 }

@@ -1,31 +1,39 @@
-// All that the page knows: the region's rows, and what the user has picked, filtered and dismissed.
+// All that the page knows: the region's rows, and what the user has picked and filtered.
 
-export const PHONE_STATES = ["idle", "travelling", "working", "offline"];
+import { useZone } from "./format.js";
+
+export const PHONE_STATES = ["idle", "travelling", "working", "offline", "off_duty"];
 export const TASK_STATES = ["booked", "started", "done", "rejected", "failed", "cancelled"];
 export const GLIDE_MS = matchMedia("(prefers-reduced-motion)").matches ? 0 : 220;
-
-const DISMISSED_KEPT = 10000;
 
 export const store = {
   phones: new Map(),
   tasks: new Map(),
+  /** Tasks that only a search of the ledger has brought. */
+  earlier: new Map(),
+  closures: new Map(),
+  /** By name, the services that alert responders, and how that is going. */
+  alerting: {},
   measures: null,
+  /** What the console was started with. */
+  setup: { presets: [], spectator: true },
   condition: { health: "connecting", scale: 1 },
   /** The region's time when the picture was last known to be live. */
   liveAt: null,
-  /** `{kind: "phone" | "task", id}` */
+  /** `{kind: "phone" | "task" | "closure", id}` */
   picked: null,
-  /** `{lat, lon, phone}`, where `phone` is the one quoted. */
+  /** `{place, trips}`. Each trip is a quoted `phone`, and the `origin` that it would set out from. */
   draft: null,
+  /** The corners of an area that is being drawn. */
+  outline: null,
   filter: { phones: new Set(), tasks: new Set(), capability: "", text: "" },
 };
 
 let clock = { time: Date.now() / 1000, at: performance.now() };
-let dismissed = readDismissed();
 const listeners = [];
 
-/** Listen for "frame" (news from the console), its "phones", "places" or "tasks",
-    "view" (the user acted) or "pick". */
+/** Listen for "frame" (news from the console), its "reset", "phones", "places", "tasks",
+    "closures" or "alerting", "view" (the user acted), "pick", "draft" or "routes". */
 export const on = (events, listener) => listeners.push([events.split(" "), listener]);
 
 export function tell(...events) {
@@ -37,6 +45,9 @@ export function tell(...events) {
 export const isStale = () => !["live", "connecting"].includes(store.condition.health);
 export const canSend = () =>
   store.condition.health === "live" && !["off", "unanswered"].includes(store.condition.sending);
+export const supervises = () => store.condition.role === "supervisor";
+export const mayChange = (task) =>
+  store.condition.sending !== "off" && (supervises() || task.client === store.condition.client);
 
 /** The region's time. It stands still while the picture is old. */
 export function now() {
@@ -48,7 +59,14 @@ export function take(frame) {
   clock = { time: frame.now, at: performance.now() };
   store.condition = frame.condition;
   if (frame.condition.health === "live") store.liveAt = frame.now;
-  if (frame.reset) [store.phones, store.tasks].forEach((rows) => rows.clear());
+  if (frame.reset) {
+    [store.phones, store.tasks].forEach((rows) => rows.clear());
+    const { tiles, tiles_credit, streets, presets, spectator } = frame;
+    store.setup = { tiles, tiles_credit, streets, presets, spectator };
+    useZone(frame.timezone);
+  }
+  if (frame.closures) store.closures = new Map(frame.closures.map((closure) => [closure.id, closure]));
+  store.alerting = frame.alerting ?? store.alerting;
   store.measures = frame.measures ?? store.measures;
   for (const [id, row] of Object.entries(frame.phones ?? {})) {
     if (row) store.phones.set(id, Object.assign(store.phones.get(id) ?? { id }, row));
@@ -59,10 +77,25 @@ export function take(frame) {
     if (phone) Object.assign(phone, { lat, lon, at, was: position(phone, clock.at), movedAt: clock.at });
   }
   for (const [id, row] of Object.entries(frame.tasks ?? {})) {
-    if (row) store.tasks.set(id, { id, ...row, shown: TASK_STATES.includes(row.state) ? row.state : "booked" });
+    if (row) store.tasks.set(id, asTask({ id, ...row }));
     else store.tasks.delete(id);
   }
-  tell("frame", ...["phones", "places", "tasks"].filter((part) => frame[part]));
+  tell("frame", ...["reset", "phones", "places", "tasks", "closures", "alerting"].filter((part) => frame[part]));
+}
+
+export const asTask = (row) => ({ ...row, shown: TASK_STATES.includes(row.state) ? row.state : "booked" });
+export const taskOf = (id) => store.tasks.get(id) ?? store.earlier.get(id);
+export const nameOf = (id) => store.phones.get(id)?.name || id;
+/** The coordinator's wording, with names in place of phones' ids. */
+export const named = (text) => text.replace(/(?<=^|: |\b(?:why|to|from|phone) )[\w.-]+(?::[\w.-]+)*/g, nameOf);
+/** A task with no team is its own one member. */
+export const membersOf = (task) => task.team ?? [task];
+export const phonesOf = (task) =>
+  membersOf(task).filter((member) => member.phone && member.state !== "failed").map((member) => member.phone);
+
+export function pickedRow() {
+  const { kind, id } = store.picked ?? {};
+  return kind === "task" ? taskOf(id) : (kind === "phone" ? store.phones : store.closures).get(id);
 }
 
 export function lose() {
@@ -83,23 +116,26 @@ export function pick(kind, id) {
   tell("view", "pick");
 }
 
-/** The picked phone or task, and its other half: a task's phone, or a phone's tasks. */
+/** The picked phone or task, and its other half: a task's phones, or a phone's tasks. */
 export function marked() {
-  const { kind, id } = store.picked ?? {};
-  if (kind === "task") return { phone: store.tasks.get(id)?.phone, tasks: new Set([id]) };
-  return { phone: id, tasks: new Set(store.phones.get(id)?.plan.map((leg) => leg.task)) };
+  const [{ kind, id }, row] = [store.picked ?? {}, pickedRow()];
+  if (kind === "task") return { phones: new Set(row && phonesOf(row)), tasks: new Set([id]) };
+  if (kind === "phone") return { phones: new Set([id]), tasks: new Set(row?.plan.map((leg) => leg.task)) };
+  return { phones: new Set(), tasks: new Set() };
 }
 
-function passes(states, state, capabilities, ...texts) {
+function passes(states, state, capabilities, texts) {
   const { capability, text } = store.filter;
   return (!states.size || states.has(state))
     && (!capability || capabilities.includes(capability))
-    && (!text || texts.some((own) => own?.toLowerCase().includes(text)));
+    && (!text || texts().some((own) => own?.toLowerCase().includes(text)));
 }
 
-export const showsPhone = (phone) => passes(store.filter.phones, phone.activity, phone.capabilities, phone.id);
-export const showsTask = (task) =>
-  passes(store.filter.tasks, task.shown, task.requires, task.id, task.note, task.phone);
+export const showsPhone = (phone) =>
+  passes(store.filter.phones, phone.activity, phone.capabilities, () => [phone.id, phone.name]);
+export const showsTask = (task) => passes(store.filter.tasks, task.shown, needsOf(task),
+  () => [task.id, task.note, task.priority, ...phonesOf(task).flatMap((id) => [id, nameOf(id)])]);
+export const needsOf = (task) => (task.team ? [...new Set(task.team.flatMap((member) => member.requires))] : task.requires);
 export const isOpen = (task) => task.shown === "booked" || task.shown === "started";
 
 export function capabilities() {
@@ -108,34 +144,10 @@ export function capabilities() {
   return names;
 }
 
-// A later move or a failure is news again, even if an earlier move was dismissed.
-const alertKey = (task) => `${task.epoch} ${task.id} ${task.booking} ${task.state === "failed"}`;
+/** Whether a member's responder is expected to accept or decline, and has done neither. */
+export const awaits = (member) => member.state === "assigned" && Boolean(store.phones.get(member.phone)?.confirms);
 
-/** "failed" or "moved" until it is dismissed. */
-export function alertOf(task) {
-  const kind = task.state === "failed" ? "failed" : task.booking > 1 ? "moved" : null;
-  return kind && !dismissed.has(alertKey(task)) ? kind : null;
+export function freshId(prefix) {
+  const bytes = crypto.getRandomValues(new Uint8Array(5));
+  return `${prefix}-${[...bytes].map((byte) => byte.toString(16).padStart(2, "0")).join("")}`;
 }
-
-export function dismiss(tasks) {
-  tasks.forEach((task) => dismissed.add(alertKey(task)));
-  try {
-    localStorage.setItem("dismissed", JSON.stringify([...dismissed].slice(-DISMISSED_KEPT)));
-  } catch {
-    // Without storage, a dismissal lasts until the page is reloaded.
-  }
-  tell("view");
-}
-
-function readDismissed() {
-  try {
-    return new Set(JSON.parse(localStorage.getItem("dismissed")));
-  } catch {
-    return new Set();
-  }
-}
-
-addEventListener("storage", () => {
-  dismissed = readDismissed();
-  tell("view");
-});

@@ -1,11 +1,13 @@
 // One row for each phone. Only the rows in view exist: their names as elements, their bars on a canvas.
 
 import { $, fill, h, list, surface } from "./dom.js";
-import { FONT, colour, glyph } from "./glyphs.js";
-import { marked, now, on, pick, showsPhone, showsTask, store } from "./store.js";
-import { dayMonth, hourMinute } from "./words.js";
+import { FONT, colour, glyph, hatching } from "./glyphs.js";
+import { marked, membersOf, nameOf, now, on, pick, showsPhone, showsTask, store } from "./store.js";
+import { dayMonth, hourMinute, spaced, zoneOffset } from "./format.js";
+import { ordered } from "./phone-card.js";
 
 const ROW_PX = matchMedia("(pointer: coarse)").matches ? 30 : 20;
+const HEAD_PX = 44;
 const AXIS_PX = 22;
 const PAST_SHARE = 0.45;
 const TICKS_S = [300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400];
@@ -24,11 +26,13 @@ let boxes = [];
 let drawDue = false;
 
 function gather() {
-  if (names.length !== store.phones.size || !names.every((id) => store.phones.has(id))) {
-    names = [...store.phones.keys()].sort(byName);
+  if (names.length !== store.phones.size || !names.every(([id, name]) => store.phones.has(id) && nameOf(id) === name)) {
+    names = [...store.phones.keys()].map((id) => [id, nameOf(id)]).sort((a, b) => byName(a[1], b[1]));
+    // A small fleet leaves the room to the map.
+    document.querySelector("main").style.setProperty("--timeline", `${HEAD_PX + AXIS_PX + names.length * ROW_PX}px`);
   }
-  const { phone: picked } = marked();
-  rows = names.map((id) => store.phones.get(id)).filter((phone) => phone.id === picked || showsPhone(phone));
+  const { phones: picked } = marked();
+  rows = names.map(([id]) => store.phones.get(id)).filter((phone) => picked.has(phone.id) || showsPhone(phone));
   scroller.firstChild.style.height = `${rows.length * ROW_PX}px`;
   drawSoon();
 }
@@ -36,20 +40,47 @@ function gather() {
 function gatherDone() {
   done = new Map();
   for (const task of store.tasks.values()) {
-    if (task.state !== "done") continue;
-    if (!done.has(task.phone)) done.set(task.phone, []);
-    done.get(task.phone).push(task);
+    for (const { phone, state, distance_km, ...times } of task.team || task.state === "done" ? membersOf(task) : []) {
+      if (state !== "done") continue;
+      const [start, end] = [times.expected_start ?? times.start, times.expected_end ?? Math.min(times.end, task.at)];
+      if (!done.has(phone)) done.set(phone, []);
+      done.get(phone).push({ task: task.id, state, distance_km, start, end });
+    }
   }
 }
 
 function barsOf(phone) {
-  const past = (done.get(phone.id) ?? []).map(({ id, start, end, at, distance_km }) => ({
-    task: id, state: "done", leave_by: start - (3600 * distance_km) / phone.max_speed_kmh, start, end: Math.min(end, at),
-  }));
-  // Work that runs over goes on growing.
-  const ahead = phone.plan.map((leg) =>
-    leg.state === "started" ? { ...leg, end: Math.max(leg.end, now()) } : { ...leg, state: "booked" });
+  const past = (done.get(phone.id) ?? []).map((bar) => ({ ...bar, leave_by: bar.start - (3600 * bar.distance_km) / phone.max_speed_kmh }));
+  // Each is drawn where it is now expected, and work that runs over goes on growing.
+  const ahead = phone.plan.map((leg) => {
+    const task = store.tasks.get(leg.task);
+    const own = task && membersOf(task).find((member) => member.phone === phone.id && member.state !== "failed");
+    const [start, end, started] = [own?.expected_start ?? leg.start, own?.expected_end ?? leg.end, leg.state === "started"];
+    return { ...leg, start, end: started ? Math.max(end, now()) : end, state: started ? "started" : "booked", alert: own?.alert };
+  });
   return [...past.filter((bar) => bar.end >= bar.start), ...ahead];
+}
+
+/** Each is `[from, to, label]`. While a supervisor's word holds, the phone's own shift does not. */
+function restsOf(phone) {
+  const own = [
+    [-Infinity, phone.available_from ?? -Infinity, "off duty"],
+    ...phone.breaks.map((pause) => [...pause, "break"]),
+    [phone.available_until ?? Infinity, Infinity, "off duty"],
+  ];
+  if (ordered(phone) === null) return own;
+  const until = phone.duty_until ?? Infinity;
+  const outside = own.flatMap(([from, to, label]) => [[from, Math.min(to, now()), label], [Math.max(from, until), to, label]]);
+  return phone.on_duty ? outside : [...outside, [now(), until, "taken off duty"]];
+}
+
+function drawRest(pen, label, left, right, top) {
+  if (!(right > left)) return;
+  Object.assign(pen, { fillStyle: hatching(pen, "line"), globalAlpha: 1 });
+  pen.fillRect(left, top + 1, right - left, ROW_PX - 2);
+  if (pen.measureText(label).width + 12 > right - left) return;
+  pen.fillStyle = colour("quiet");
+  pen.fillText(label, left + 7, top + ROW_PX / 2 + 0.5);
 }
 
 function draw() {
@@ -68,7 +99,7 @@ function draw() {
 
   Object.assign(pen, { font: `11px ${FONT}`, textBaseline: "middle" });
   visible.forEach((phone, i) => {
-    pen.fillStyle = colour(phone.id === picked.phone ? "picked" : (first + i) % 2 ? "panel" : "ground");
+    pen.fillStyle = colour(picked.phones.has(phone.id) ? "picked" : (first + i) % 2 ? "panel" : "ground");
     pen.fillRect(0, yOf(i), width, ROW_PX);
   });
   pen.clearRect(0, 0, width, AXIS_PX);
@@ -78,6 +109,8 @@ function draw() {
   pen.beginPath();
   pen.rect(gutter, AXIS_PX, width, height);
   pen.clip();
+  visible.forEach((phone, i) => restsOf(phone).forEach(([begins, ends, label]) =>
+    drawRest(pen, label, Math.max(gutter, xOf(begins)), Math.min(width, xOf(ends)), yOf(i))));
   boxes = visible.flatMap((phone, i) => barsOf(phone)
     .filter((bar) => bar.end > from && bar.leave_by < from + span_s)
     .map((bar) => drawBar(pen, bar, xOf, yOf(i), gutter, picked)));
@@ -86,12 +119,12 @@ function draw() {
   pen.fillRect(Math.round(xOf(now())) - 0.5, 0, 1.5, height);
   pen.restore();
   scroller.style.setProperty("--gutter", `${gutter}px`);
-  nameRows(visible, first, picked.phone);
+  nameRows(visible, first, picked.phones);
 }
 
 function drawAxis(pen, from, span_s, xOf, height) {
   const step = TICKS_S.find((size) => xOf(from + size) - xOf(from) >= 56) ?? TICKS_S.at(-1);
-  const zone_s = -60 * new Date(from * 1000).getTimezoneOffset();
+  const zone_s = zoneOffset(now());
   pen.textAlign = "center";
   for (let time = Math.ceil((from + zone_s) / step) * step - zone_s; time < from + span_s; time += step) {
     const x = Math.round(xOf(time));
@@ -117,13 +150,20 @@ function drawBar(pen, bar, xOf, top, gutter, picked) {
   pen.roundRect(left, top + 2.5, right - left, ROW_PX - 5, 3);
   pen.fillStyle = colour(style.fill);
   pen.fill();
-  if (chosen || style.edge) {
-    Object.assign(pen, { strokeStyle: colour(chosen ? "ink" : style.edge), lineWidth: chosen ? 2 : 1 });
+  const edge = chosen ? "ink" : bar.alert ? "doubt" : style.edge;
+  if (edge) {
+    Object.assign(pen, { strokeStyle: colour(edge), lineWidth: chosen || bar.alert ? 2 : 1 });
     pen.stroke();
   }
-  const label = bar.state === "done" ? `✓ ${bar.task}` : bar.task;
+  if (task?.priority === "emergency" && bar.state !== "done") {
+    pen.fillStyle = colour("failed");
+    pen.beginPath();
+    pen.roundRect(left - 0.5, top + 2, Math.min(5, right - left), ROW_PX - 4, [3, 0, 0, 3]);
+    pen.fill();
+  }
+  const label = `${bar.state === "done" ? "✓ " : bar.alert ? "! " : ""}${bar.task}`;
   pen.fillStyle = colour(style.text);
-  if (pen.measureText(label).width + 12 < right - left) pen.fillText(label, left + 7, top + ROW_PX / 2 + 0.5);
+  if (pen.measureText(label).width + 12 < right - left) pen.fillText(label, left + 8, top + ROW_PX / 2 + 0.5);
   return { task: bar.task, left: Math.max(gutter, Math.min(leaves, left)), right, top };
 }
 
@@ -143,17 +183,18 @@ function nameRows(visible, first, picked) {
   list(scroller.firstChild, items, ({ id }) => h("div", { role: "option", id: `row-${id}` }), (row, { phone, index }) => {
     const plan = phone.plan.slice(0, 3).map((leg) => `${leg.task} at ${hourMinute(leg.start)}`);
     Object.assign(row.style, { top: `${index * ROW_PX}px`, height: `${ROW_PX}px` });
-    row.setAttribute("aria-label", [phone.id, phone.activity, ...plan].join(", "));
-    row.setAttribute("aria-selected", phone.id === picked);
+    row.setAttribute("aria-label", [nameOf(phone.id), spaced(phone.activity), ...plan].join(", "));
+    row.setAttribute("aria-selected", picked.has(phone.id));
     row.setAttribute("aria-posinset", index + 1);
     row.setAttribute("aria-setsize", rows.length);
-    const shown = `${phone.activity} ${phone.capabilities}`;
+    const shown = `${phone.activity} ${phone.name} ${phone.capabilities}`;
     if (row.dataset.shown === shown) return;
     row.dataset.shown = shown;
     fill(row, glyph(phone.activity),
-      h("span", {}, h("b", {}, phone.id), " ", h("span", { class: "quiet" }, phone.capabilities.join(" · "))));
+      h("span", {}, h("b", {}, nameOf(phone.id)), " ", h("span", { class: "quiet" }, phone.capabilities.join(" · "))));
   });
-  scroller.setAttribute("aria-activedescendant", picked && $(`row-${picked}`) ? `row-${picked}` : "");
+  const [active] = picked;
+  scroller.setAttribute("aria-activedescendant", $(`row-${active}`) ? `row-${active}` : "");
 }
 
 function drawSoon() {
@@ -162,8 +203,8 @@ function drawSoon() {
 }
 
 function pickedIndex() {
-  const { phone: picked } = marked();
-  return rows.findIndex((phone) => phone.id === picked);
+  const { phones } = marked();
+  return rows.findIndex((phone) => phones.has(phone.id));
 }
 
 scroller.onclick = ({ clientX, clientY, target }) => {
