@@ -89,7 +89,10 @@ def test_a_failure_counts_as_at_work_only_while_the_phone_has_a_signal(dark):
 def test_a_replacement_gets_its_members_true_time_and_a_lost_member_is_counted():
     def team(*members):
         return {
-            "team": [TeamMember(phone=p, booking=b, state=s, requires=[]) for p, b, s in members]
+            "team": [
+                TeamMember(phone=p, booking=b, state=s, requires=[], duration_s=600)
+                for p, b, s in members
+            ]
         }
 
     tally = tally_of(

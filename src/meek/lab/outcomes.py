@@ -26,7 +26,7 @@ class Fate:
     moved: bool
     """To another phone, other than to make room."""
     alerted: bool
-    """Its submitter had an alert, or word of its failure, before it could count as late."""
+    """Its status showed an alert or a failure at the moment when it came to count as late."""
     failed_at_work: bool
     """While its responder was doing it and had a signal."""
     moved_at_work: bool

@@ -27,10 +27,14 @@ class _Story:
     """One task's statuses, boiled down."""
 
     last: Status
-    alerted_at: float = math.inf
+    warnings: list[tuple[float, bool]] = field(default_factory=list)
+    """When each came, and whether it showed an alert or a failure."""
     moved: set[int] = field(default_factory=set)
     losses: list[tuple[int, int, float, str]] = field(default_factory=list)
     """Each booking that was taken from its phone: the member, its number, when, and how."""
+
+    def warned(self, at: float) -> bool:
+        return next((warns for since, warns in reversed(self.warnings) if since <= at), False)
 
 
 class Tally(Witness):
@@ -70,8 +74,7 @@ class Tally(Witness):
         if status.revision < story.last.revision:
             return
         at = status.at.timestamp()
-        if status.alert or status.state == "failed":
-            story.alerted_at = min(story.alerted_at, at)
+        story.warnings.append((at, bool(status.alert) or status.state == "failed"))
         for member, (old, new) in enumerate(
             zip(parts_of(story.last), parts_of(status), strict=False)
         ):
@@ -114,7 +117,7 @@ class Tally(Witness):
                 began=first.began if first else None,
                 ended=first.ended if first and first.ended < math.inf else None,
                 moved=member.member in story.moved,
-                alerted=story.alerted_at <= member.start_by + LATE_AFTER_S,
+                alerted=story.warned(member.start_by + LATE_AFTER_S),
                 failed_at_work="failed" in taken,
                 moved_at_work="moved" in taken,
             )

@@ -6,12 +6,13 @@ import math
 from collections.abc import AsyncIterator, Awaitable, Callable
 from dataclasses import dataclass, replace
 from itertools import groupby
+from pathlib import Path
 from typing import TypeVar
 
 from meek.client import Client
 from meek.coordinator.scheduling.model import Task
-from meek.coordinator.service.opening import open_coordinator
 from meek.coordinator.service.setup import Setup
+from meek.coordinator.service.startup import open_coordinator
 from meek.lab.casting import spec_of, terms_of
 from meek.lab.outcomes import Outcome, fulfilment, with_moves
 from meek.lab.scenario import Scenario
@@ -135,7 +136,7 @@ class Replay:
         fulfilled = sum(deviation <= TOLERANCE_S for deviation in deviations)
         if not self._realistic:
             booked = [replace(outcome, fate=None) for outcome in outcomes]
-            outcomes = with_moves(booked, self._scenario.phones)
+            outcomes = with_moves(booked, self._scenario.phones, self._setup.travel)
         return Result(outcomes, fulfilled, kept.moved, kept.failed, max(deviations, default=0.0))
 
     def _deviation_s(self, status: Status | None, members: list[Outcome]) -> float | None:
@@ -157,7 +158,7 @@ class Replay:
 @contextlib.asynccontextmanager
 async def staged(scenario: Scenario, setup: Setup, habits: Habits) -> AsyncIterator[Replay]:
     """Start the coordinator and enrol the phones, on a clock set shortly before the first task."""
-    if setup.db.exists():
+    if isinstance(setup.db, Path) and setup.db.exists():
         raise MeekError(f"{setup.db} exists, and a replay needs a new ledger")
     lead_s = (1.5 + len(scenario.phones) / 200) * setup.time_scale
     setup = replace(setup, start_time=scenario.tasks[0].arrival - lead_s, durable_session=False)
