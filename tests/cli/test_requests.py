@@ -66,3 +66,45 @@ def test_phones_are_listed_and_filtered(broker, serve, connect):
     )
     (phone,) = json.loads(meek("phones", "--state", "offline", "--json", env=env).stdout)["phones"]
     assert (phone["phone"], phone["capabilities"]) == ("diver", ["diver"])
+
+
+def test_a_team_is_sent_amended_listed_and_kept_whole_when_a_member_goes_off_duty(
+    embedded, serve, connect
+):
+    serve(embedded, "--supervisor", "chief")
+    peer, env = connect(embedded), {"MEEK_BROKER": embedded.url, "MEEK_TIMEZONE": "Asia/Tokyo"}
+    for phone, able in (("m1", "medic"), ("d1", "driver"), ("d2", "driver")):
+        peer.enrol(phone, capabilities=[able])
+    for n in range(3):
+        peer.submit(f"other{n}", requires=["diver"])
+    team = ["--team", "medic,driver@5m", "--together", "--priority", "emergency"]
+    head, medic, driver = meek("submit", "--id", "t1", *PLACE, *team, env=env).stdout.splitlines()
+    assert head == "t1 accepted: a team of 2"
+    assert medic.startswith("  member 0 (medic): m1, ") and " JST" in medic
+    booked, spare = ("d1", "d2") if ": d1" in driver else ("d2", "d1")
+
+    assert meek("amend", "t1", "--note", "side door", env=env).stdout.startswith("t1 amended")
+    refused = meek("duty", booked, "off", env=env)
+    assert refused.returncode == 3 and "--client" in refused.stderr
+    off = meek("duty", booked, "off", "--until", "8h", "--client", "chief", env=env)
+    assert off.stdout.startswith(f"{booked} is off duty until ")
+    _, row, total = meek("tasks", env=env).stdout.splitlines()
+    assert "emergency" in row and f"m1 {spare}" in row and total.startswith("1 task.")
+
+    chief = ["--client", "chief", "--state", "rejected", "--since", "1h", "--limit", 2, "--json"]
+    page = json.loads(meek("tasks", *chief, env=env).stdout)
+    assert [task["id"] for task in page["tasks"]] == ["other0", "other1"] and page["next"]
+    assert "pass --client" in meek("get", "other0", env=env).stderr
+
+
+def test_follow_tells_of_an_alert_as_it_is_raised(embedded, serve, connect, spawn):
+    serve(embedded)
+    peer = connect(embedded)
+    peer.enrol("p1")
+    peer.submit("t1", client="cli")
+    follower = spawn("get", "t1", "--follow", "--broker", embedded.url)
+    peer.send("phones/p1/progress", {"task": "t1", "event": "started"})
+    peer.send("phones/p1/presence", {"online": False})
+    wait_for(lambda: "ALERT silent" in follower.stdout, lambda: follower.stdout)
+    peer.send("phones/p1/progress", {"task": "t1", "event": "done"})
+    assert follower.wait() == 0 and follower.stdout.splitlines()[-1].startswith("t1 done")

@@ -18,7 +18,7 @@ _GROUPS = {
     "Study policies and fleets (researcher)": "demo import compare simulate replay audit paper",
     "Build on it (developer)": "broker serve fleet submit quote get amend cancel tasks watch",
     "Run a team (leader)": "site console responders owntracks phones duty move complete roads",
-    "Keep the records (leader)": "explain export backup purge",
+    "Keep the records (leader)": "explain export backup copy purge",
 }
 
 
