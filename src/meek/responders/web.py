@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 import os
+import re
 import socket
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -96,6 +97,7 @@ def _app(api: Api) -> web.Application:
     app.router.add_get("/", _file("index.html"))
     # A service worker rules only the addresses below its own.
     app.router.add_get("/offline.js", _file("offline.js"))
+    app.router.add_get("/manifest.json", _manifest)
     app.router.add_static("/static", STATIC)
     app.router.add_get("/health", api.health)
     app.router.add_post("/api/sync", api.sync)
@@ -104,6 +106,15 @@ def _app(api: Api) -> web.Application:
         app.router.add_post(path, api.track)
         app.router.add_get(path, api.track, allow_head=False)
     return app
+
+
+async def _manifest(request: web.Request) -> web.Response:
+    """Chrome installs a page only if it has a start_url, and then finds the secret in its storage.
+    Apple's home screen has storage of its own, but with no start_url it keeps the whole link."""
+    apple = re.search("iPhone|iPad|Macintosh", request.headers.get("User-Agent", ""))
+    icon = {"src": "static/icon.png", "sizes": "512x512", "purpose": "any maskable"}
+    manifest = {"name": "Meek", "display": "standalone", "icons": [{**icon, "type": "image/png"}]}
+    return web.json_response(manifest if apple else {**manifest, "start_url": "./"})
 
 
 def _file(name: str) -> Callable[[web.Request], Awaitable[web.StreamResponse]]:

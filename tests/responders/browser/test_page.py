@@ -4,7 +4,7 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from tests.console.browsing import expect
-from tests.responders.teams import press
+from tests.responders.teams import http, press
 from tests.support.waiting import wait_for
 
 
@@ -137,6 +137,17 @@ def test_a_revoked_link_shows_nothing_and_answers_for_nobody(muster, ntfy, phone
     page.goto(link)
     expect(button(page, "Accept")).to_be_visible()
     assert team.desk.on("phones/r1/progress") == []
+
+
+def test_it_can_be_added_to_the_home_screen(muster, phone):
+    team = muster()
+    tools = phone.new_cdp_session(opened(phone, team.links["r1"]))
+    obstacles = tools.send("Page.getInstallabilityErrors")["installabilityErrors"]
+    assert {obstacle["errorId"] for obstacle in obstacles} <= {"in-incognito"}
+
+    start = tools.send("Page.getAppManifest")["manifest"]["startUrl"]
+    expect(opened(phone, start).locator("h1")).to_have_text("Responder Één")
+    assert "start_url" not in http(f"{team.url}manifest.json", headers={"User-Agent": "iPhone"})[1]
 
 
 def test_a_note_that_holds_html_stays_text(muster, phone):

@@ -5,7 +5,7 @@ const PATIENCE_MS = 3000;
 const FILES = [
   "./",
   ...["main.js", "session.js", "position.js", "render.js", "task.js", "setup.js", "words.js",
-    "dom.js", "page.css", "icon.svg", "manifest.json"].map((name) => `static/${name}`),
+    "dom.js", "page.css", "icon.svg"].map((name) => `static/${name}`),
 ].map((path) => new URL(path, location).href);
 
 addEventListener("install", (event) => {
