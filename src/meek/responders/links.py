@@ -8,15 +8,14 @@ import base64
 import contextlib
 import hmac
 import html
-import os
 import secrets
-import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import filelock
 from pydantic import TypeAdapter, ValidationError
 
+from meek.files import private
 from meek.protocol.errors import MeekError
 
 _SECRETS = TypeAdapter(dict[str, str])
@@ -74,15 +73,7 @@ class Links:
             after = dict(before)
             yield after
             if after != before:
-                descriptor, draft = tempfile.mkstemp(dir=folder, prefix=".draft-")  # mode 600
-                try:
-                    with os.fdopen(descriptor, "wb") as file:
-                        file.write(_SECRETS.dump_json(after, indent=1))
-                        file.flush()
-                        os.fsync(descriptor)
-                    Path(draft).replace(self.path)
-                finally:
-                    Path(draft).unlink(missing_ok=True)
+                private.write(self.path, _SECRETS.dump_json(after, indent=1))
 
 
 def _new_secret() -> str:

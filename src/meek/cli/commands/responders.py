@@ -1,5 +1,4 @@
 import csv
-import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -105,6 +104,7 @@ def _hand_out(
     sheet: Path | None,
     revoke: str | None,
 ) -> None:
+    from meek.files import private
     from meek.files.writing import guard, refuse_overwrite
     from meek.phone_agent.roster import read_roster
     from meek.protocol.text import suggestion
@@ -120,9 +120,9 @@ def _hand_out(
     if sheet:
         require_extra("responders", "segno", purpose="--qr-sheet")
         refuse_overwrite(sheet, roster)
-        os.umask(0o077)
-        sheet.unlink(missing_ok=True)  # an older file may be open to others
-        sheet.write_text(qr_sheet((labels[name], links[name]) for name in links), encoding="utf-8")
+        if sheet.exists() and not sheet.is_file():
+            raise MeekError(f"--qr-sheet {sheet} must be an ordinary file")
+        private.write(sheet, qr_sheet((labels[name], links[name]) for name in links))
     if print_links or revoke:
         rows = [(guard(name), links[name]) for name in links if print_links or name == revoke]
         csv.writer(sys.stdout, lineterminator="\n").writerows([("id", "link"), *rows])

@@ -1,12 +1,11 @@
 """The `.otrc` file that sets up one person's app."""
 
 import json
-import os
-import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from meek.files import private
 from meek.files.conventions import Conventions
 from meek.files.table import Column, read_table
 from meek.phone_agent.roster import Person
@@ -85,13 +84,6 @@ def write_setups(
     texts = [
         app_settings(p.user, p.device, address, logins.get(p.id, Login(p.user))) for p in roster
     ]
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     for text, path in zip(texts, paths, strict=True):
-        descriptor, draft = tempfile.mkstemp(dir=folder, prefix=".draft-")  # mode 600
-        try:
-            with os.fdopen(descriptor, "w") as file:
-                file.write(text)
-            Path(draft).replace(path)
-        finally:
-            Path(draft).unlink(missing_ok=True)
+        private.write(path, text)
     return paths
