@@ -37,7 +37,7 @@ def describe(message: Reply | Status) -> list[str]:
         parts = _booking(message, state)
     if state != word and word in ("accepted", "moved", "amended"):
         parts.append(f"now {state}")
-    if why := ": ".join(filter(None, [message.reason, message.detail])):
+    if why := _why(message):
         parts.append(why)
     if message.earliest_start:
         parts.append(f"the earliest start would be {local_time(message.earliest_start)}")
@@ -45,7 +45,7 @@ def describe(message: Reply | Status) -> list[str]:
         parts.append(f"its phone reported it done at {local_time(message.reported_done_at)}")
     if isinstance(message, Reply) and message.off_map:
         parts.append("off the map, so timed as a straight line")
-    members = [_member(index, member) for index, member in enumerate(message.team or ())]
+    members = [_member(n, one, message.reason) for n, one in enumerate(message.team or ())]
     return [_sentence(_subject(message, word), parts), *members]
 
 
@@ -57,8 +57,12 @@ def phones_of(status: Status) -> str:
 
 def remark(status: Status) -> str:
     """For a table's cell: the cause of its alert, why it ended or moved, or else its note."""
-    why = ": ".join(filter(None, [status.reason, status.detail]))
-    return status.alert_detail or why or status.task.note or ""
+    return status.alert_detail or _why(status) or status.task.note or ""
+
+
+def _why(message: Reply | Status) -> str:
+    reason, detail = message.reason or "", message.detail or ""
+    return detail if detail.startswith(reason) else ": ".join(filter(None, [reason, detail]))
 
 
 def _subject(message: Reply | Status, word: str) -> str:
@@ -72,10 +76,12 @@ def _sentence(subject: str, parts: list[str]) -> str:
     return f"{subject}: {'; '.join(parts)}" if parts else subject
 
 
-def _member(index: int, member: TeamMember) -> str:
+def _member(index: int, member: TeamMember, known: str | None) -> str:
     needs = f" ({' '.join(member.requires)})" if member.requires else ""
     state = "" if member.state == "assigned" else f" {member.state}"
-    parts = [*_booking(member, member.state), *filter(None, [member.reason])]
+    parts = _booking(member, member.state)
+    if member.reason and (member.reason != known or not parts):
+        parts.append(member.reason)
     return _sentence(f"  member {index}{needs}{state}", parts)
 
 

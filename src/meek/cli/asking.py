@@ -64,7 +64,9 @@ class Asker:
                 async for status in client.follow(reply.id):
                     lines = describe(status)
                     if self.as_json or lines != shown:
-                        self._show(status, shown := lines)
+                        # Of a team, only the members that have changed.
+                        self._show(status, [lines[0], *(n for n in lines[1:] if n not in shown)])
+                    shown = lines
                     granted = status.state == "done"
             return granted
 

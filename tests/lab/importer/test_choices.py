@@ -92,6 +92,7 @@ def test_a_close_choice_names_the_other_and_rules_settle_it(run):
 def test_a_number_that_many_places_share_is_no_id(run):
     result = run(log("time,lat,lon,Call Ref", "{t},51.{n:02}1,-0.1,7"), *LONDON)
     assert "id" not in result.report["columns"] and len(result.tasks) == 40
+    assert "'Call Ref' was not taken for the id" in result.stderr
 
 
 def test_zero_is_a_longitude_near_greenwich_and_nowhere_else(run):

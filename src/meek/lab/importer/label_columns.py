@@ -36,16 +36,23 @@ class Evidence:
 def choose_id(evidence: Evidence) -> Choice:
     """An id is nearly unique, and the rows that share one are of one time and place."""
     scores = {s: score for s in evidence.columns if (score := _id_score(s, evidence)) > 0}
-    if not scores:
-        return None, []
-    best = max(scores, key=scores.__getitem__)
+    best = max(scores, key=scores.__getitem__, default=None)
+    least = max(3, headings.id_rank(best.heading) + 1 if best else 0)
+    refused = [
+        f"{quoted(s.heading)} was not taken for the id, since different calls share its values; "
+        "--id-column takes it all the same"
+        for s in evidence.columns
+        if s not in scores and headings.id_rank(s.heading) >= least
+    ]
+    if not best:
+        return None, refused
     # Which of two ids is taken matters only where they would merge different rows.
     rivals = [
         quoted(s.heading)
         for s in scores
         if scores[best] - scores[s] <= _CLOSE and abs(s.distinct / best.distinct - 1) > 0.05
     ]
-    return best, close_call("id", quoted(best.heading), rivals, "--id-column")
+    return best, refused + close_call("id", quoted(best.heading), rivals, "--id-column")
 
 
 def _id_score(sample: Sample, evidence: Evidence) -> float:
