@@ -304,3 +304,13 @@ def test_on_duty_overrules_a_shift_that_is_over_until_the_responder_states_anoth
 def test_duty_is_for_supervisors_and_known_phones(desk):
     assert desk.ask("duty", {"phone": "near", "on_duty": False})["reason"] == "not_allowed"
     assert duty(desk, False, phone="who")["reason"] == "unknown_phone"
+
+
+def test_making_room_never_slides_a_held_up_booking_past_its_window():
+    desk = row(count=1)
+    desk.submit("first")
+    desk.submit("visit", flexible=True, start_within_s=700)
+    desk.progress("p0", "started", "first", at=at(0))
+    desk.progress("p0", "extend", "first", remaining_s=3000)
+    desk.submit(not_before=at(3500), start_within_s=50)
+    assert elapsed(desk.status("visit")["start"]) <= 700

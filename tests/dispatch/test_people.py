@@ -383,3 +383,11 @@ def test_a_will_of_a_shared_connection_counts_for_all_of_its_phones(pair):
     assert pair.quote(requires=["medic"])["reason"] == "no_capable_phone"
     assert pair.latest["phones/far/presence"] == {"online": False, "connection": "bridge"}
     assert (pair.quote()["phone"], pair.now) == ("own", START)
+
+
+def test_a_slip_on_a_booking_that_has_moved_does_not_win_it_back(pair):
+    pair.submit(**SCENE, not_before=at(DAY))
+    pair.presence("near", False)
+    pair.report("far", DAY - 1900, 900, lat=47.6965)
+    pair.progress("near", "started", booking=1, at=at(100))
+    assert pair.standing() == ("assigned", "far", "offline")

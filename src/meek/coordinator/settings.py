@@ -1,7 +1,10 @@
 """The coordinator's limits. Each is a flag of `meek serve`; times are on the region's clock."""
 
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from meek.coordinator.scheduling.posts import PostSettings
 
 
 def _time(default_s: float, meaning: str) -> Any:
@@ -36,6 +39,10 @@ class Settings:
     max_phones: int = _count(100_000, "Further phones are not enrolled.")
     max_open_tasks: int = _count(200_000, "Further tasks are rejected as overloaded.")
     max_backlog: int = _count(50_000, "With more requests waiting, tasks are rejected likewise.")
+    posts: "PostSettings | None" = None
+    """With none, no posts are suggested."""
+    replan: bool = True
+    """Whether PyVRP, where it is installed, rearranges flexible bookings."""
     supervisors: frozenset[str] = frozenset()
 
     def stretched(self, at_least_s: float) -> "Settings":

@@ -72,5 +72,8 @@ class Travel(Protocol):
     def trips_from(self, origin: Place, targets: Ends, within_s: float) -> Trips:
         """Likewise."""
 
+    def estimates_s(self, origins: Floats, targets: Floats, pace: Pace) -> Floats:
+        """For looking ahead: quick and rough, from each origin (rows) to each target (columns)."""
+
     def off_map(self, place: Place) -> bool:
         """Whether there is a map and the place is not on it, so that a straight line stands in."""

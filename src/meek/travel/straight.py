@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from meek.travel.geo import Place, distance_km, distances_km, toward
+from meek.travel.geo import Floats, Place, distance_km, distances_km, rough_distances_km, toward
 from meek.travel.model import Ends, Pace, Travel, Trip, Trips
 
 
@@ -33,6 +33,9 @@ class StraightLine:
 
     def trips_from(self, origin: Place, targets: Ends, within_s: float) -> Trips:
         return self.trips_to(origin, targets, within_s)
+
+    def estimates_s(self, origins: Floats, targets: Floats, pace: Pace) -> Floats:
+        return rough_distances_km(origins, targets) * pace.s_per_km
 
     def off_map(self, place: Place) -> bool:
         return False

@@ -9,5 +9,6 @@ It does no I/O and reads no clock. `Dispatcher` is all that the rest of Meek see
     belief                          what do we believe of this phone?
     outlook                         what does that mean for each of its bookings?
     promises                        what do we do about it?
+    postings, replans               where idle phones should wait, and better plans
     placing                         the one way in which a booking is made, moved or ended
 """

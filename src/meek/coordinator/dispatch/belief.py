@@ -69,7 +69,8 @@ def _follow_clock(clock: PhoneClock, stated: float, arrival: float, tolerance_s:
     if last is None:
         return False
     apart_s, before_s = arrival - last[1], last[1] - last[0]
-    if apart_s <= 0 or abs(behind_s - before_s) > min(apart_s / 5, tolerance_s / 4):
+    jitter_s = min(apart_s / 3, max(tolerance_s / 4, abs(behind_s) / 8))
+    if apart_s <= 0 or abs(behind_s - before_s) > jitter_s:
         return False
     clock.behind_s, clock.odd = min(behind_s, before_s), None
     return True

@@ -9,11 +9,14 @@ from typing import NamedTuple
 from meek.coordinator.dispatch import views
 from meek.coordinator.dispatch.changes import Changes
 from meek.coordinator.dispatch.inputs import Input
+from meek.coordinator.dispatch.postings import Postings
 from meek.coordinator.dispatch.promises import Promises
 from meek.coordinator.dispatch.records import Belief, Fix, Snapshot, TaskRecord, Terms
 from meek.coordinator.dispatch.region import Region
+from meek.coordinator.dispatch.replans import Puzzle, Replans
 from meek.coordinator.dispatch.reports import Reports
 from meek.coordinator.dispatch.requests import Requests
+from meek.coordinator.dispatch.submissions import Submissions, new_record
 from meek.coordinator.scheduling.choice import Policy
 from meek.coordinator.scheduling.history import History
 from meek.coordinator.scheduling.model import Task
@@ -21,6 +24,8 @@ from meek.coordinator.scheduling.schedule import Schedule
 from meek.coordinator.scheduling.scheduler import Scheduler
 from meek.coordinator.scheduling.verdicts import Rejection
 from meek.coordinator.settings import Settings
+from meek.protocol.decode import BadMessage
+from meek.protocol.messages import TaskRequest
 from meek.protocol.topics import REQUEST_OPS, Publication, Topics
 from meek.travel.model import Travel
 from meek.travel.straight import STRAIGHT_LINE
@@ -53,9 +58,11 @@ class Dispatcher:
         scheduler = Scheduler(
             schedule, policy, settings.turnout_s, seed, history, settings.max_delay_s
         )
-        self._region = self.board = Region(snapshot, scheduler, settings, topics)
-        self._promises = Promises(self._region)
-        self._requests = Requests(self._region, self._promises)
+        self._region = Region(snapshot, scheduler, settings, topics)
+        self._replans, postings = Replans(self._region), Postings(self._region)
+        self._promises = Promises(self._region, postings)
+        submissions = Submissions(self._region, self._replans, postings)
+        self._requests = Requests(self._region, self._promises, submissions)
         self._reports = Reports(self._region)
 
     @property
@@ -79,6 +86,29 @@ class Dispatcher:
 
     def tick(self, now: float) -> None:
         self._promises.take_due(now)
+        self._promises.keep(now)
+
+    def puzzle(self, now: float, message: Input | None = None) -> Puzzle | None:
+        """Replanning that is worth doing before this message is handled or, with none, while no
+        request waits. `solve` it, in any thread, and `take` it. This changes no plan."""
+        if not self._replans.possible:
+            return None
+        if message is None:
+            return self._replans.to_improve(now)
+        request = message.message
+        if not isinstance(request, TaskRequest) or request.phone or message.retained:
+            return None
+        if request.priority == "emergency" or request.id in self._region.tasks:
+            return None
+        try:
+            record = new_record(request, message.sender, min(now, message.received_at))
+        except BadMessage:
+            return None
+        return self._replans.to_fit(record.task(), now)
+
+    def take(self, puzzle: Puzzle, now: float) -> None:
+        """A solved puzzle. One that was set for a message must be followed by that message."""
+        self._replans.take(puzzle, now)
         self._promises.keep(now)
 
     def pause(self) -> None:

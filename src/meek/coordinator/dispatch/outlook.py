@@ -237,7 +237,9 @@ class Outlook:
                 else max(last_sign, belief.spoke_at)
             )
         elif belief.spoke_at > booking.start and not missed:
-            last_sign = max(last_sign, belief.spoke_at + (limits.start_grace_s if there else 0.0))
+            # Its next report may be a whole grace away, and more so if it has arrived.
+            patience_s = limits.start_grace_s if there else self._tolerance_s
+            last_sign = max(last_sign, belief.spoke_at + patience_s)
         if timer.lapsed(last_sign, limits.start_grace_s) and (not missed or lapsed):
             reason, detail = missed or ("unreachable", "fell silent, and was not seen to start")
             prospect.trouble = Trouble("gone", reason, detail, silence=True)

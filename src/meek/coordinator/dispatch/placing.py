@@ -28,10 +28,10 @@ Facts = dict[str, Any]
 
 @dataclass(frozen=True, slots=True)
 class Proposal:
-    decision: Decision
+    decision: Decision = field(default_factory=Decision)
     vacated: dict[str, Plan] = field(default_factory=dict)
     """The plans that the task would leave, without it."""
-    evidence: Sequence[Facts] = ()
+    evidence: Sequence[Facts] = field(default_factory=lambda: [{}])
     """For each placement; or for the rejection."""
     rejection: Rejection | None = None
 
@@ -113,6 +113,7 @@ def finish(region: Region, entry: Entry, at: float, now: float) -> None:
     region.adopt({phone.id: region.schedule.plans[phone.id].without(entry.record.id)}, now)
     region.stand(phone, Fix.of(entry.record.place, at), now)
     region.freed.add(phone.id)
+    region.stirred_at = entry.record.place
 
 
 def end(region: Region, entry: Entry, state: str, now: float) -> None:
@@ -124,7 +125,10 @@ def end(region: Region, entry: Entry, state: str, now: float) -> None:
 
 def remember(entry: Entry, reason: str) -> None:
     """Note that a booking is being taken from its phone."""
-    former = FormerBooking(entry.place_in_team, entry.booking.number, entry.booking.phone, reason)
+    booking = entry.booking
+    former = FormerBooking(
+        entry.place_in_team, booking.number, booking.phone, reason, booking.start
+    )
     entry.record.former = [*entry.record.former[1 - _FORMER_BOOKINGS :], former]
 
 
@@ -135,7 +139,7 @@ def give_back(region: Region, entry: Entry, former: FormerBooking, now: float) -
         remember(entry, "reclaimed")
         end(region, entry, "cancelled", now)
     record.reason, record.detail = "reclaimed", f"{former.phone} was there after all"
-    start = max(record.not_before, min(present.start, entry.member.start_by, now))
+    start = former.start
     entry.member.booking = BookingRecord(
         former.number, former.phone, start, 0.0, record.arrival, moved_from=present.phone
     )

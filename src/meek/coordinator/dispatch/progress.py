@@ -1,5 +1,7 @@
 """Hearing what a phone says of its bookings."""
 
+import math
+
 from meek.coordinator.dispatch import belief as beliefs
 from meek.coordinator.dispatch import placing, views
 from meek.coordinator.dispatch.records import (
@@ -27,7 +29,7 @@ def hear_progress(region: Region, phone: PhoneRecord, news: Progress, now: float
     region.unsaved.add(phone.id)
     if record is None:
         region.warn("progress on an unknown task ignored", phone=phone.id, task=news.task)
-    elif entry := _held(record, phone, news) or _reclaimed(region, record, phone, news, now):
+    elif entry := _held(record, phone, news) or _reclaimed(region, record, phone, news, at, now):
         _advance(region, phone, entry, news, max(entry.booking.booked_at, at), now)
     elif news.event in ("started", "extend", "done"):
         _too_late(region, phone, record, news, max(record.arrival, at), now)
@@ -49,7 +51,7 @@ def _advance(
         remedy(region, entry, Trouble("given_up", "declined", "declined"), now)
         return
     step = "started" if news.event == "extend" else news.event
-    if step == "started" and booking.started_at is None and _is_a_slip(region, phone, entry, at):
+    if step == "started" and booking.started_at is None and _is_a_slip(region, phone, record, at):
         if not booking.started_too_early:
             booking.started_too_early = True
             region.note(record, "early", now, actor, **entry.facts, reported_at=at)
@@ -85,22 +87,24 @@ def _start(region: Region, phone: PhoneRecord, entry: Entry, at: float) -> None:
     region.refresh(entry)
 
 
-def _is_a_slip(region: Region, phone: PhoneRecord, entry: Entry, at: float) -> bool:
-    """Whether `started` came long before it was to leave, from somewhere else."""
-    legs = region.schedule.legs(region.schedule.plans[phone.id])
-    leave_by = next(leg.leave_by for leg in legs if leg.booking.task.id == entry.record.id)
-    early = at < leave_by - region.settings.recall_s and at < entry.record.not_before
-    return early and not beliefs.is_near(phone.position.place, entry.record.place)
+def _is_a_slip(region: Region, phone: PhoneRecord, record: TaskRecord, at: float) -> bool:
+    """Whether `started` came from elsewhere, long before it need have left for the window."""
+    place = phone.position.place
+    trip_s = region.schedule.travel.trip(place, record.place, phone.terms.pace).time_s
+    early = at < record.not_before - region.settings.recall_s - (trip_s if trip_s < math.inf else 0)
+    return early and not beliefs.is_near(place, record.place)
 
 
 def _reclaimed(
-    region: Region, record: TaskRecord, phone: PhoneRecord, news: Progress, now: float
+    region: Region, record: TaskRecord, phone: PhoneRecord, news: Progress, at: float, now: float
 ) -> Entry | None:
     """A phone that was thought gone or late is doing the work. Nobody can be there sooner."""
     if record.finished or news.event not in ("started", "extend", "done"):
         return None
     lost = [f for f in record.former if f.phone == phone.id and news.booking in (None, f.number)]
     if not lost or lost[-1].reason not in _GUESSES or not phone.enrolled:
+        return None
+    if _is_a_slip(region, phone, record, max(at, record.arrival)):
         return None
     entry = Entry.of(record, lost[-1].member)
     if entry.booking.state in ("started", "done"):

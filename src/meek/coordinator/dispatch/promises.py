@@ -7,6 +7,7 @@ from dataclasses import replace
 from meek.coordinator.dispatch import placing
 from meek.coordinator.dispatch.faults import blaming
 from meek.coordinator.dispatch.outlook import Outlook, Prospect
+from meek.coordinator.dispatch.postings import Postings
 from meek.coordinator.dispatch.records import PhoneRecord
 from meek.coordinator.dispatch.region import Region
 from meek.coordinator.dispatch.remedies import REMEDIES, Trouble, remedy
@@ -33,8 +34,8 @@ _FORESEEABLE_S = 10 * limits.NOTICE_S
 
 
 class Promises:
-    def __init__(self, region: Region) -> None:
-        self._region, self._settings = region, region.settings
+    def __init__(self, region: Region, postings: Postings) -> None:
+        self._region, self._settings, self._postings = region, region.settings, postings
         self._due: dict[str, float] = {}
         self._queue: list[tuple[float, str]] = []
         self._tried: dict[str, dict[str, tuple[float, Trouble]]] = {}
@@ -57,6 +58,14 @@ class Promises:
         """Review the phones that wait for it, and tell submitters whatever has changed."""
         region = self._region
         self._decisions, self._looks = _DECISIONS, _LOOKS
+        self._review_all(now)
+        if region.stirred_at:
+            self._postings.suggest(now)
+            self._review_all(now)
+        region.publish_statuses(now)
+
+    def _review_all(self, now: float) -> None:
+        region = self._region
         while region.to_review:
             name = next(iter(region.to_review))
             del region.to_review[name]
@@ -64,7 +73,6 @@ class Promises:
                 self._wake(name, now)
             elif phone := region.phones.get(name):
                 self._review(phone, now)
-        region.publish_statuses(now)
 
     def take_stock(self, now: float) -> None:
         """Bring every plan up to date at once, since decisions rest on that. Remedies can wait."""
@@ -90,6 +98,7 @@ class Promises:
             self._follow(phone, timer)
             outlook = Outlook(region, phone, timer)
             self._put_plan(phone, outlook, timer)
+            self._postings.check(phone, timer)
             if not (
                 self._remedy(phone, outlook, timer) or self._bring_forward(phone, outlook, now)
             ):

@@ -23,6 +23,7 @@ from meek.coordinator.scheduling.model import Booking, Plan
 from meek.coordinator.scheduling.scheduler import Scheduler
 from meek.coordinator.settings import Settings
 from meek.protocol.topics import Publication, Topics
+from meek.travel.geo import Place
 
 
 class Entry(NamedTuple):
@@ -59,6 +60,7 @@ class Entry(NamedTuple):
             started=booking.started_at is not None,
             keeps_phone=len(record.members) > 1 or record.only_phone is not None,
             barred=frozenset(record.refused_by),
+            changes=sum(former.reason == "replanned" for former in record.former),
         )
 
 
@@ -92,8 +94,12 @@ class Region:
         """Phones that something has touched."""
         self.freed: set[str] = set()
         """Those of them that have just lost or finished a booking."""
+        self.stirred_at: Place | None = None
+        """Where a task was last accepted or finished, until posts have been looked at."""
         self._to_tell: dict[str, TaskRecord] = {}
         self._plans_to_send: dict[str, None] = {}
+        self._sent_revision = snapshot.plan_revision
+        """No plan with a higher one has left."""
 
         held = defaultdict(list)
         for record in self.tasks.values():
@@ -146,8 +152,9 @@ class Region:
 
     def revise(self, phone: PhoneRecord) -> None:
         """The phone must hear of a change to its plan, and the plan be looked at again."""
-        self.changes.plan_revision += 1
-        phone.revision = self.changes.plan_revision
+        if phone.revision <= self._sent_revision:
+            self.changes.plan_revision += 1
+            phone.revision = self.changes.plan_revision
         self.to_review[phone.id] = None
         self.save(phone)
         self.resend_plan(phone)
@@ -206,6 +213,7 @@ class Region:
         phones = (self.phones[name] for name in self._plans_to_send if name in self.phones)
         changes.retained[:0] = [self.assignments(phone) for phone in phones]
         self.changes = Changes(plan_revision=changes.plan_revision)
+        self._sent_revision = changes.plan_revision
         self._plans_to_send.clear()
         self.finished.clear()
         return changes

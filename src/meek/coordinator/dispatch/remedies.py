@@ -11,7 +11,6 @@ from typing import Literal, NamedTuple
 from meek.coordinator.dispatch import placing
 from meek.coordinator.dispatch.records import UnbookedWork
 from meek.coordinator.dispatch.region import Entry, Region, open_entries
-from meek.coordinator.scheduling.decision import Decision
 from meek.coordinator.scheduling.model import Task
 from meek.coordinator.scheduling.scheduler import Limits
 
@@ -55,7 +54,7 @@ def remedy(region: Region, entry: Entry, trouble: Trouble, now: float) -> bool:
     record, booking, steps = entry.record, entry.booking, REMEDIES[trouble.kind]
     phone, detail = region.phones[booking.phone], f"{booking.phone} {trouble.detail}"
     refuses = trouble.reason in ("declined", "unconfirmed")
-    proposal = placing.Proposal(Decision())
+    proposal = placing.Proposal()
     for task, limits in _attempts(region, entry, trouble, refuses or trouble.silence):
         proposal = placing.propose(region, task, now, limits, leaving=[entry], explain=steps.ends)
         if proposal:
@@ -86,7 +85,7 @@ def remedy(region: Region, entry: Entry, trouble: Trouble, now: float) -> bool:
         record.earliest_start = proposal.rejection.earliest_start
     facts = {**entry.facts, "reason": trouble.reason, "detail": detail}
     kind = "failed" if record.state == "failed" else "lost"
-    region.note(record, kind, now, "coordinator", **facts, **next(iter(proposal.evidence), {}))
+    region.note(record, kind, now, "coordinator", **facts, **proposal.evidence[0])
     return True
 
 
@@ -106,7 +105,8 @@ def _attempts(
     if task.together:
         # It joins the rest at their time, or as soon after as can be.
         starts = [e.booking.start for e in open_entries(record) if e.booking is not entry.booking]
-        task = replace(task, not_before=min(min(starts, default=task.not_before), task.start_by))
+        joins_at = min(min(starts, default=task.not_before), task.start_by)
+        task = replace(task, not_before=max(task.not_before, joins_at))
         others = replace(others, soonest=bool(starts))
     if steps.in_window:
         yield task, others

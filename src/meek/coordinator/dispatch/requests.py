@@ -44,15 +44,15 @@ _WITH_STANDING = {("get", "found"), ("move", "moved"), ("amend", "amended")}
 
 
 class Requests:
-    def __init__(self, region: Region, promises: Promises) -> None:
-        self._region, self._promises = region, promises
+    def __init__(self, region: Region, promises: Promises, tasks: submissions.Submissions) -> None:
+        self._region, self._promises, self._submissions = region, promises, tasks
 
     def answer(self, asked: Input, now: float, refusal: Rejection | None) -> None:
         """With a `refusal`, nothing is booked and a new task is rejected for that reason."""
         region, request = self._region, asked.message
         assert isinstance(request, Question | BadMessage)
         changes = region.changes
-        before = (len(changes.events), changes.plan_revision, changes.roads)
+        events_before = len(changes.events)
         try:
             if isinstance(request, BadMessage):
                 raise request
@@ -78,7 +78,7 @@ class Requests:
             )
         publication = Publication(region.topics.reply(asked.sender), reply.encode())
         changes.replies.append(publication)
-        if before != (len(changes.events), changes.plan_revision, changes.roads):
+        if len(changes.events) > events_before or reply.outcome == "noted":
             changes.owed.append(publication)
 
     def _fields(
@@ -102,8 +102,8 @@ class Requests:
                 return unknown
             new = submissions.new_record(request, sender, received_at)
             if asked.kind == "quote":
-                return replies.rejected(refusal) if refusal else submissions.quote(region, new, now)
-            return submissions.submit(region, new, now, refusal)
+                return replies.rejected(refusal) if refusal else self._submissions.quote(new, now)
+            return self._submissions.submit(new, now, refusal)
 
         unsaved = refusal if refusal and refusal.reason == "ledger_error" else None
         if isinstance(request, DutyRequest | CloseRequest | OpenRequest):

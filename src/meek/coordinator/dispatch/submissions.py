@@ -6,8 +6,10 @@ import unicodedata
 from typing import Any
 
 from meek.coordinator.dispatch import placing, replies, views
+from meek.coordinator.dispatch.postings import Postings
 from meek.coordinator.dispatch.records import BookingRecord, MemberRecord, TaskRecord
 from meek.coordinator.dispatch.region import Region
+from meek.coordinator.dispatch.replans import Replans
 from meek.coordinator.dispatch.views import Fields
 from meek.coordinator.scheduling.scheduler import Limits
 from meek.coordinator.scheduling.verdicts import Rejection
@@ -62,40 +64,50 @@ def check_window(not_before: float, finish_by: float, now: float, field: str) ->
         raise BadMessage(f"field {field!r} makes the window longer than {span(limits.WINDOW_S)}")
 
 
-def quote(region: Region, record: TaskRecord, now: float) -> Fields:
-    proposal = _propose(region, record, now)
-    if proposal.rejection:
-        return replies.rejected(proposal.rejection)
-    off_map, placements = region.schedule.travel.off_map, proposal.decision.placements
-    for member, placement in zip(record.members, placements, strict=True):
-        slot = placement.slot
-        member.booking = BookingRecord(0, slot.phone, slot.start, slot.distance_km, now)
-        member.booking.off_map = off_map(record.place) or off_map(placement.origin)
-    origin = Point(lat=placements[0].origin.lat, lon=placements[0].origin.lon)
-    return {"outcome": "quoted", **_booked(record), "origin": origin}
+class Submissions:
+    def __init__(self, region: Region, replans: Replans, postings: Postings) -> None:
+        self._region, self._replans, self._postings = region, replans, postings
 
+    def quote(self, record: TaskRecord, now: float) -> Fields:
+        proposal = self._propose(record, now)
+        if proposal.rejection:
+            return replies.rejected(proposal.rejection)
+        off_map, placements = self._region.schedule.travel.off_map, proposal.decision.placements
+        for member, placement in zip(record.members, placements, strict=True):
+            slot = placement.slot
+            member.booking = BookingRecord(0, slot.phone, slot.start, slot.distance_km, now)
+            member.booking.off_map = off_map(record.place) or off_map(placement.origin)
+        origin = Point(lat=placements[0].origin.lat, lon=placements[0].origin.lon)
+        return {"outcome": "quoted", **_booked(record), "origin": origin}
 
-def submit(region: Region, record: TaskRecord, now: float, refusal: Rejection | None) -> Fields:
-    actor = f"client:{record.client}"
-    if not refusal and len(region.tasks) >= region.settings.max_open_tasks:
-        refusal = Rejection("overloaded", f"{len(region.tasks):,} tasks are open: the limit")
-    proposal = None if refusal else _propose(region, record, now)
-    if proposal:
-        placing.book(region, record, proposal, now, actor)
-        fields = {"outcome": "accepted", **_booked(record)}
-    else:
-        evidence = {} if proposal is None else proposal.evidence[0]
-        refusal = refusal if proposal is None else proposal.rejection
-        assert refusal
-        record.reason, record.detail = refusal.reason, refusal.detail
-        record.earliest_start = refusal.earliest_start
-        facts = {"reason": record.reason, "detail": record.detail, **evidence}
-        region.note(record, "rejected", now, actor, **facts)
-        region.tell(record)
-        fields = replies.rejected(refusal)
-    record.answer = Reply(op="submit", id=record.id, **fields).encode().decode()
-    region.scheduler.history.add(record.task())
-    return fields
+    def submit(self, record: TaskRecord, now: float, refusal: Rejection | None) -> Fields:
+        region, actor = self._region, f"client:{record.client}"
+        if not refusal and len(region.tasks) >= region.settings.max_open_tasks:
+            refusal = Rejection("overloaded", f"{len(region.tasks):,} tasks are open: the limit")
+        proposal = placing.Proposal(rejection=refusal) if refusal else self._propose(record, now)
+        if refusal := proposal.rejection:
+            record.reason, record.detail = refusal.reason, refusal.detail
+            record.earliest_start = refusal.earliest_start
+            facts = {"reason": record.reason, "detail": record.detail, **proposal.evidence[0]}
+            region.note(record, "rejected", now, actor, **facts)
+            region.tell(record)
+            fields = replies.rejected(refusal)
+        else:
+            placing.book(region, record, proposal, now, actor)
+            region.stirred_at = self._replans.improve_about = record.place
+            self._postings.note_accepted()
+            fields = {"outcome": "accepted", **_booked(record)}
+        record.answer = Reply(op="submit", id=record.id, **fields).encode().decode()
+        region.scheduler.history.add(record.task())
+        return fields
+
+    def _propose(self, record: TaskRecord, now: float) -> placing.Proposal:
+        task = record.task()
+        only = None if record.only_phone is None else Limits(only=[record.only_phone])
+        proposal = placing.propose(self._region, task, now, only, explain=True)
+        if not proposal and (decision := self._replans.room_for(task, now)).placements:
+            return placing.Proposal(decision, evidence=proposal.evidence)
+        return proposal
 
 
 def repeat(record: TaskRecord, client: str, request: TaskRequest) -> Fields:
@@ -109,11 +121,6 @@ def repeat(record: TaskRecord, client: str, request: TaskRequest) -> Fields:
         detail = f"{record.id} was sent with other content; use a new id"
         return replies.invalid("id_conflict", detail)
     return {**json.loads(record.answer), "state": record.state}
-
-
-def _propose(region: Region, record: TaskRecord, now: float) -> placing.Proposal:
-    only = None if record.only_phone is None else Limits(only=[record.only_phone])
-    return placing.propose(region, record.task(), now, only, explain=True)
 
 
 def _booked(record: TaskRecord) -> Fields:

@@ -89,6 +89,8 @@ class Booking:
     """Even if it is flexible, it may only slide."""
     barred: frozenset[str] = frozenset()
     """Phones that it may not move to."""
+    changes: int = 0
+    """How often replanning has given it to another phone."""
 
     @property
     def end(self) -> float:

@@ -48,7 +48,8 @@ class Slack:
             free_at = booking.free_at
             if slides:
                 start = self._soonest(booking.task, self._free_at[-1], trip_s)
-                free_at = min(free_at, start + booking.task.duration_s)
+                if start <= booking.task.start_by:
+                    free_at = min(free_at, start + booking.task.duration_s)
             self._free_at.append(max(self._free_at[-1], free_at))
 
         self._due_at = [phone.available_until] * (len(bookings) + 1)
@@ -96,7 +97,7 @@ class Slack:
             earlier, trip_s = bookings[index], self._trips_s[index]
             if earlier.free_at <= due_at + TIME_TOLERANCE_S:
                 break
-            start = due_at - earlier.task.duration_s
+            start = min(due_at, earlier.task.finish_by) - earlier.task.duration_s
             if phone.clear_of_breaks(start, trip_s, earlier.task.duration_s) > start:
                 start = self._soonest(earlier.task, self._free_at[index], trip_s)
             bookings[index], due_at = earlier.at(start), start - trip_s

@@ -1,7 +1,8 @@
 """What the dispatcher knows, in the form in which the ledger keeps it.
 
-These fields are part of the ledger's format. A new one needs a default; any other change needs a
-migration. No plan is kept: a phone's plan is the open bookings that name it, in order of time.
+These fields are part of the ledger's format. A field at its default is not written, so a new one
+needs a default, and any other change needs a migration. No plan is kept: a phone's plan is the open
+bookings that name it, in order of time.
 """
 
 from dataclasses import dataclass, field

@@ -108,6 +108,12 @@ class PostRecord:
     lat: float
     lon: float
     name: str | None = None
+    due_at: float = 0.0
+    """A phone that is not there by then is taken not to be going."""
+
+    @property
+    def place(self) -> Place:
+        return Place(self.lat, self.lon)
 
 
 @dataclass(slots=True)

@@ -86,6 +86,7 @@ class FormerBooking:
     phone: str
     reason: str
     """Why the phone lost it."""
+    start: float = 0.0
 
 
 @dataclass(slots=True)

@@ -1,0 +1,216 @@
+"""Replanning: flexible bookings near one place are rearranged, to fit a task or to save travel.
+
+A `Neighbourhood` is cut out of the schedule, and `solver` works on it, in any thread. What it finds
+is only an order of work. `plans_for` gives that its times by our own rule, on the schedule as it
+stands by then, and drops it if it no longer fits.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from meek.coordinator.scheduling.model import TIME_TOLERANCE_S, Booking, Phone, Plan, Task
+from meek.coordinator.scheduling.schedule import Schedule
+from meek.coordinator.scheduling.sliding import gives_way, is_movable
+from meek.travel.geo import Floats, Place, distances_km
+from meek.travel.model import Ends, Pace
+
+_PHONES, _BOOKINGS, _BOOKINGS_OF_ONE = 24, 120, 30
+
+Key = tuple[str, int]
+"""A task's id, and a member's place in its team."""
+Orders = Mapping[str, Sequence[Key]]
+"""For each phone, the work of its `Route`."""
+
+
+def key_of(booking: Booking) -> Key:
+    return booking.task.id, booking.task.member
+
+
+@dataclass(frozen=True, slots=True)
+class Route:
+    """The part of a plan that may be rearranged. What comes before and after it stays."""
+
+    plan: Plan
+    first: int
+    last: int
+    movable: tuple[bool, ...]
+    """For each booking from `first` up to `last`."""
+    free_at: float
+
+    @property
+    def bookings(self) -> tuple[Booking, ...]:
+        return self.plan.bookings[self.first : self.last]
+
+    @property
+    def origin(self) -> Place:
+        return self.plan.place_before(self.first)
+
+    @property
+    def anchor(self) -> Booking | None:
+        return self.plan.bookings[self.last] if self.last < len(self.plan.bookings) else None
+
+
+class Neighbourhood(NamedTuple):
+    routes: list[Route]
+    new: Booking | None
+    """The task to make room for. With none, the aim is less travel."""
+    places: dict[Place, int]
+    trips_s: dict[Pace, Floats]
+    """Between `places`, each with the margin."""
+    now: float
+
+
+def route_of(
+    schedule: Schedule, plan: Plan, task: Task | None, now: float, ready_at: float
+) -> Route:
+    def may_move(booking: Booking) -> bool:
+        return gives_way(booking, task, now) if task else is_movable(booking, now)
+
+    bookings, first = plan.bookings, 0
+    while first < len(bookings) and (bookings[first].started or bookings[first].start <= now):
+        first += 1
+    if not first and bookings and next(schedule.legs(plan)).leave_by < now:
+        first = 1
+    # Work that is running late is left to the rules for that.
+    late = (i for i, booking in enumerate(bookings) if booking.free_at > booking.end)
+    first = max(first, 1 + max(late, default=-1))
+    last = min(len(bookings), first + _BOOKINGS_OF_ONE)
+    ends = (booking.free_at for booking in bookings[:first])
+    free_at = max(ready_at, plan.busy_until, plan.phone.available_from, *ends)
+    return Route(plan, first, last, tuple(map(may_move, bookings[first:last])), free_at)
+
+
+def neighbourhood(
+    schedule: Schedule, about: Place, new: Task | None, now: float, turnout_s: float
+) -> Neighbourhood | None:
+    """None where nothing could come of it."""
+    routes: list[Route] = []
+    size = 0
+    for plan in _nearest(schedule, about):
+        route = route_of(schedule, plan, new, now, now + turnout_s)
+        if len(routes) == _PHONES or size + len(route.movable) > _BOOKINGS:
+            break
+        routes.append(route)
+        size += len(route.movable)
+    if not any(any(route.movable) for route in routes):
+        return None
+    places = [route.origin for route in routes] + ([new.place] if new else [])
+    for route in routes:
+        places += [b.task.place for b in route.plan.bookings[route.first : route.last + 1]]
+    index = {place: number for number, place in enumerate(dict.fromkeys(places))}
+    paces = {route.plan.phone.pace for route in routes}
+    trips_s = {pace: _trips_s(schedule, list(index), pace) for pace in paces}
+    return Neighbourhood(routes, Booking(new, 0.0) if new else None, index, trips_s, now)
+
+
+def plans_for(
+    schedule: Schedule, cut: Neighbourhood, orders: Orders, now: float, turnout_s: float
+) -> dict[str, Plan] | None:
+    """The plans that would change. None if the orders are stale, or break a rule."""
+    new = cut.new.task if cut.new else None
+    before = {route.plan.phone.id: [key_of(b) for b in route.bookings] for route in cut.routes}
+    changed = [name for name, order in orders.items() if list(order) != before[name]]
+    routes: dict[str, Route] = {}
+    work: dict[Key, tuple[Booking, str | None, bool]] = {}
+    if cut.new:
+        work[key_of(cut.new)] = (cut.new, None, True)
+    for name in changed:
+        plan = schedule.plans.get(name)
+        if plan is None or not plan.takes_work:
+            return None
+        route = routes[name] = route_of(schedule, plan, new, now, now + turnout_s)
+        for booking, movable in zip(route.bookings, route.movable, strict=True):
+            work[key_of(booking)] = (booking, name, movable)
+    if sorted(key for name in changed for key in orders[name]) != sorted(work):
+        return None
+
+    plans = {}
+    for name, route in routes.items():
+        steps = [work[key] for key in orders[name]]
+        phone = route.plan.phone
+        if not all(holder == name or (free and may_take(phone, b)) for b, holder, free in steps):
+            return None
+        counted = [
+            (b if holder in (name, None) else replace(b, changes=b.changes + 1), free)
+            for b, holder, free in steps
+        ]
+        timed = _timed(schedule, route, counted, cut.new)
+        if timed is None:
+            return None
+        bookings = route.plan.bookings
+        plans[name] = route.plan.holding(
+            (*bookings[: route.first], *timed, *bookings[route.last :])
+        )
+    return plans or None
+
+
+def may_take(phone: Phone, booking: Booking) -> bool:
+    """Whether a booking may come to this phone from another."""
+    allowed = not booking.keeps_phone and phone.id not in booking.barred
+    return allowed and booking.task.requires <= phone.capabilities
+
+
+def _timed(
+    schedule: Schedule, route: Route, steps: list[tuple[Booking, bool]], new: Booking | None
+) -> list[Booking] | None:
+    """Each movable booking as early as it can be, which leaves most room for what is to come."""
+    phone, anchor = route.plan.phone, route.anchor
+    places = [
+        route.origin,
+        *(b.task.place for b, _ in steps),
+        *([anchor.task.place] if anchor else []),
+    ]
+    trips_s = [
+        schedule.travel.trip(a, b, phone.pace).time_s + schedule.margin_s
+        for a, b in pairwise(places)
+    ]
+    latest, due_at = [], anchor.start - trips_s[-1] if anchor else phone.available_until
+    for (booking, movable), trip_s in zip(
+        reversed(steps), reversed(trips_s[: len(steps)]), strict=True
+    ):
+        task = booking.task
+        own = task.start_by if movable else booking.start
+        latest.append(min(own, due_at - task.duration_s))
+        due_at = latest[-1] - trip_s
+
+    timed, free_at = [], route.free_at
+    for position, ((booking, movable), trip_s) in enumerate(zip(steps, trips_s, strict=False)):
+        task, last = booking.task, latest[-1 - position]
+        first = max(free_at + trip_s, task.not_before)
+        if not position and route.bookings[:1] == (booking,):
+            first = min(first, booking.start)  # its phone has known of it for some time
+        start = first if movable else max(first, booking.start)
+        start = phone.clear_of_breaks(start, trip_s, task.duration_s)
+        if not start <= last + TIME_TOLERANCE_S:
+            return None
+        same = abs(start - booking.start) <= TIME_TOLERANCE_S and booking is not new
+        timed.append(booking if same else booking.at(start))
+        free_at = timed[-1].end
+    if anchor:
+        start = phone.clear_of_breaks(max(anchor.start, free_at + trips_s[-1]), trips_s[-1], 0.0)
+        return timed if start <= anchor.start + TIME_TOLERANCE_S else None
+    return timed
+
+
+def _nearest(schedule: Schedule, place: Place) -> Iterator[Plan]:
+    """By the nearest place of each plan."""
+    rows = schedule.takes_work.nonzero()[0]
+    km = distances_km(schedule.gaps.origin[:, rows], place.xyz)
+    if len(rows) > (most := 8 * _PHONES):
+        near = km <= np.partition(km, most)[most]
+        rows, km = rows[near], km[near]
+    owners = [schedule.phone_ids[row] for row in rows.tolist()]
+    ranked = sorted(zip(km.tolist(), owners, strict=True))
+    return (schedule.plans[name] for name in dict.fromkeys(name for _, name in ranked))
+
+
+def _trips_s(schedule: Schedule, places: list[Place], pace: Pace) -> Floats:
+    xyz, count = np.array([place.xyz for place in places]).T, len(places)
+    ends = Ends(xyz, np.full(count, pace.s_per_km), np.full(count, float(pace.mode_index)))
+    rows = [schedule.travel.trips_from(place, ends, math.inf).time_s for place in places]
+    return np.array(rows) + schedule.margin_s
