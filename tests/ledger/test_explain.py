@@ -102,3 +102,11 @@ async def test_the_wire_gets_the_same_in_utc_and_a_kind_from_a_later_release_is_
     assert first.evidence[0] == "why ben: the shortest move"
     assert json.loads(first.encode())["data"] == events[0].data
     assert last.text == "by phone ben"
+
+
+def test_it_asks_the_coordinator_when_given_a_broker(mosquitto, serve, connect, capsys):
+    serve(mosquitto)
+    (peer := connect(mosquitto)).enrol("ana")
+    peer.submit("t1")
+    ran = run_meek(capsys, "explain", "t1", "--broker", mosquitto.url, "--client", "desk")
+    assert ran.out.startswith("Task t1: assigned") and "0.00 km  chosen" in ran.out
