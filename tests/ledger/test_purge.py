@@ -131,6 +131,21 @@ async def test_nothing_of_them_is_left_in_the_files(file, how, capsys):
     check()
 
 
+async def test_nothing_of_them_is_left_in_postgresqls_tables_or_statistics(server, capsys):
+    def notes_on_disk():
+        number = server.sql("CHECKPOINT", "SELECT max(oid) FROM pg_database")
+        files = (server.folder / "data" / "base" / number).iterdir()
+        data = b"".join(path.read_bytes() for path in files)
+        return [note for note in (b"Mrs Secret", b"still wanted") if note in data]
+
+    async with driven(url := server.new_database()) as desk:
+        await two_old_tasks_and_two_to_keep(desk)
+    server.sql("ANALYZE meek_default.tasks, meek_default.outbox", url=url)
+    assert notes_on_disk() == [b"Mrs Secret", b"still wanted"]
+    assert run_meek(capsys, "purge", "--db", url, "--retain", "90d").status == 0
+    assert notes_on_disk() == [b"still wanted"]
+
+
 async def test_the_command_counts_first_if_asked_and_says_what_it_could_not_reach(where, capsys):
     def purge(*flags):
         return run_meek(capsys, "purge", "--db", where, "--retain", "90d", *flags).out
@@ -150,10 +165,20 @@ async def test_the_command_counts_first_if_asked_and_says_what_it_could_not_reac
 def test_a_file_of_format_1_is_upgraded_to_be_purged(file, capsys):
     restore("released/ledger.sql", file)
     assert traces(file, ["Gate code"])
-    assert "purged 6 tasks" in run_meek(capsys, "purge", "--db", file, "--retain", "0s").out
+    told = run_meek(capsys, "purge", "--db", file, "--retain", "0s").out
+    assert told.startswith("purged 6 tasks") and "was upgraded" in told
     assert traces(file, ["Gate code", "hinten"]) == [b"hinten"]
 
 
-def test_it_has_no_default_age(file, capsys):
-    ran = run_meek(capsys, "purge", "--db", restore("released/ledger.sql", file))
-    assert ran.status == 2 and "--retain" in ran.err
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ([], "Missing option '--retain'"),
+        (["--retain", "90"], "such as 90d"),
+        (["--retain", "0s", "--region", "north"], "belongs to region default, not north"),
+    ],
+)
+def test_a_command_that_may_not_be_meant_removes_nothing(file, flags, words, capsys):
+    before = restore("released/ledger.sql", file).read_bytes()
+    ran = run_meek(capsys, "purge", "--db", file, *flags)
+    assert ran.status and words in ran.err and file.read_bytes() == before

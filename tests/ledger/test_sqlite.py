@@ -1,4 +1,5 @@
 import contextlib
+import re
 import shutil
 import sqlite3
 
@@ -6,7 +7,7 @@ import pytest
 
 from meek.coordinator.dispatch.changes import Changes
 from meek.coordinator.ledger.errors import LedgerError
-from tests.ledger.driving import NOW, opened, restore
+from tests.ledger.driving import NOW, driven, opened, restore
 
 
 async def test_the_epoch_changes_when_the_file_is_put_back(file, tmp_path):
@@ -39,6 +40,31 @@ async def test_a_commit_fails_while_another_program_holds_the_file_and_not_after
             with pytest.raises(LedgerError, match="cannot write the ledger: database is locked"):
                 await ledger.commit(Changes(), NOW, NOW)
         await ledger.commit(Changes(), NOW, NOW)
+
+
+async def test_nothing_that_a_coordinator_asks_reads_all_of_a_long_table(file, monkeypatch):
+    queries, connect = set(), sqlite3.connect
+
+    def traced(*arguments, **options):
+        (db := connect(*arguments, **options)).set_trace_callback(queries.add)
+        return db
+
+    monkeypatch.setattr(sqlite3, "connect", traced)
+    async with driven(file) as desk:
+        await desk.submit("refused")
+        await desk.ledger.finished_before(desk.now + 1, 9)
+        await anext(desk.ledger.finished_pages(9))
+        await desk.ledger.history("refused")
+        await desk.ledger.purge(desk.now + 1)
+        await desk.ledger.commit(Changes(), NOW, NOW, cleared=["refused"])
+    with contextlib.closing(connect(file)) as db:
+        asked = [q.replace("Inf", "9e9") for q in queries if re.match("SELECT|UPDATE", q)]
+        steps = [(row[3], q) for q in asked for row in db.execute(f"EXPLAIN QUERY PLAN {q}")]
+    whole = [query for step, query in steps if re.fullmatch("SCAN (tasks|events)|USE TEMP.*", step)]
+    # The latest tasks are read from the table's end.
+    assert [query.split("FROM tasks ")[1][:23] for query in whole] == ["ORDER BY seq DESC LIMIT"]
+    scanned = {step.split()[-1] for step, _ in steps if re.match("SCAN (tasks|events) ", step)}
+    assert scanned == {"tasks_open"}
 
 
 async def test_a_file_has_no_standby(file):

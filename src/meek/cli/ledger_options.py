@@ -7,7 +7,9 @@ import click
 from click.core import ParameterSource
 
 from meek.cli.options import Decorator, bundle, option, read_text
+from meek.cli.values import Parsed
 from meek.coordinator.ledger.location import Location, PostgresUrl, locate
+from meek.protocol.durations import parse_duration
 from meek.protocol.errors import MeekError
 
 password_file_option = option(
@@ -18,9 +20,20 @@ password_file_option = option(
 region_option = option("--region", help="Which region, in a database that holds several.")
 
 
+def _with_unit(text: str) -> float:
+    """Elsewhere 90 is seconds. Here that mistake would purge everything, for good."""
+    seconds = parse_duration(text)
+    if seconds and not text.strip()[-1].isalpha():
+        raise ValueError(f"{text!r} needs a unit, such as {text.strip()}d for days")
+    return seconds
+
+
+RETENTION = Parsed("duration", _with_unit)
+
+
 def located(text: str, password_file: Path | None, parameter: str) -> Location:
     """The ledger that the command's `parameter` names."""
-    password = read_text(password_file).strip("\n") if password_file else None
+    password = read_text(password_file).strip("\n").partition("\n")[0] if password_file else None
     where = locate(text, password or os.environ.get("MEEK_DB_PASSWORD"))
     source = click.get_current_context().get_parameter_source(parameter)
     typed = source is ParameterSource.COMMANDLINE

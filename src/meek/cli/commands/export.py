@@ -54,6 +54,7 @@ def command(
                 f"{folder / name} already exists; choose another folder, or --overwrite"
             )
     with read_ledger(db, region) as ledger:
+        ledger.check_region(region)
         first, last = (past(when, moment(ledger.meta().now())) for when in (since, until))
         period = (first.timestamp() if first else -math.inf, last.timestamp() if last else math.inf)
         exported = export(ledger, *period, cancelled)

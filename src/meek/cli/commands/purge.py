@@ -3,9 +3,8 @@ from dataclasses import asdict
 
 import click
 
-from meek.cli.ledger_options import ledger_option, region_option
+from meek.cli.ledger_options import RETENTION, ledger_option, region_option
 from meek.cli.options import json_option, option, subcommand
-from meek.cli.values import TASK_DURATION
 from meek.coordinator.ledger.location import Location
 from meek.protocol.text import count, local_time
 
@@ -15,7 +14,7 @@ from meek.protocol.text import count, local_time
     "--retain",
     "--older-than",
     "retain_s",
-    type=TASK_DURATION,
+    type=RETENTION,
     required=True,
     help="Purge the tasks that ended longer ago than this, such as 90d.",
 )
@@ -40,6 +39,8 @@ def command(
     click.echo(f"{'would purge' if dry_run else 'purged'} {tasks}")
     if dry_run:
         return
+    if purged.upgraded:
+        click.echo("The ledger was upgraded first, so an older release no longer opens it.")
     if purged.on_broker:
         click.echo(
             f"The broker still shows the status of {purged.on_broker:,} of them, with place and "

@@ -73,6 +73,7 @@ def copy_ledger(source: Location, target: Location, region: str | None = None) -
             view(old) as reader,
             contextlib.closing(open_session(target, reader.meta().region, "create")) as new,
         ):
+            reader.check_region(region)
             free = new.claim()
             with new.transaction(write=True):
                 if not free or new.version():

@@ -92,12 +92,13 @@ def _passes(row: _Candidate, request: ListRequest, client: str | None, text: str
         and request.state in (None, "open", row.state)
         and request.priority in (None, row.priority)
         and (request.phone is None or request.phone in row.phones.split())
-        and (not text or text in fold_capability(_words(row)))
+        and (not text or text in _folded_words(row))
     )
 
 
-def _words(row: _Candidate) -> str:
-    return unescaped(f"{row.id}\n{row.requires}\n{row.note or ''}")
+def _folded_words(row: _Candidate) -> str:
+    words = f"{row.id}\n{row.requires}\n{row.note or ''}"
+    return words.lower() if words.isascii() else fold_capability(unescaped(words))
 
 
 def _entries(reader: Reader, found: list[_Candidate]) -> list[tuple[str, TaskRecord]]:

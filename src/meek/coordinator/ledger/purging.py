@@ -27,19 +27,22 @@ class Purged:
     """How many of them still have a status there."""
     rewritten: bool
     """Whether the tables were written anew, which leaves no trace in their unused space."""
+    upgraded: bool
+    """Whether the file had to be brought to today's format first."""
 
 
 def purge_ledger(where: Location, region: str | None, retain_s: float, dry_run: bool) -> Purged:
     access: Access = "read" if dry_run else "write"
     with contextlib.closing(open_session(where, region, access)) as session:
         with view(session) as reader:
+            reader.check_region(region)
             before, old = reader.meta().now() - retain_s, session.version() < VERSION
             due = "WHERE finished_at < $1" if old else DUE
             ((tasks, on_broker),) = session.rows(
                 f"SELECT count(*), count(*) FILTER (WHERE retained) FROM tasks {due}", before
             )
         if dry_run:
-            return Purged(before, tasks, on_broker, rewritten=False)
+            return Purged(before, tasks, on_broker, rewritten=False, upgraded=False)
 
         alone = session.claim()
         if old and isinstance(session, SqliteSession):
@@ -52,4 +55,4 @@ def purge_ledger(where: Location, region: str | None, retain_s: float, dry_run: 
             # SQLite's lock has no queue, so leave the coordinator a turn.
             time.sleep(0 if alone else _PAUSE_S)
         rewritten = session.scrub(math.inf if alone else _SCRUBBED_IN_USE_BYTES)
-    return Purged(before, tasks, on_broker, rewritten)
+    return Purged(before, tasks, on_broker, rewritten, upgraded=old)

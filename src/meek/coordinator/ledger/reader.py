@@ -33,6 +33,11 @@ class Reader:
         ((record,),) = self.session.rows("SELECT record FROM meta")
         return META.validate_json(record)
 
+    def check_region(self, region: str | None) -> None:
+        """A file holds one region, so naming another must not pass for choosing it."""
+        if region not in (None, own := self.meta().region):
+            raise LedgerError(f"the ledger {self} belongs to region {own}, not {region}")
+
     def roads(self) -> RoadsRecord:
         ((record,),) = self.session.rows("SELECT roads FROM meta")
         return ROADS.validate_json(record)

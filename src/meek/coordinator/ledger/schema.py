@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pydantic import ConfigDict, TypeAdapter
 
 from meek.coordinator.dispatch.records import PhoneRecord, RoadsRecord, TaskRecord
-from meek.coordinator.ledger.errors import LedgerError as LedgerError
+from meek.coordinator.ledger.errors import LedgerError
 
 VERSION = 2
 

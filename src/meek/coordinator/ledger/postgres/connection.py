@@ -78,7 +78,13 @@ def creation(schema: str) -> str:
             ADD format INTEGER NOT NULL DEFAULT {VERSION},
             ADD term BIGINT NOT NULL DEFAULT 0,
             ADD lease_s DOUBLE PRECISION,
-            ADD home OID
+            ADD home OID;
+        -- The planner's samples of these would outlast a purge.
+        ALTER TABLE tasks
+            ALTER note SET STATISTICS 0, ALTER lat SET STATISTICS 0, ALTER lon SET STATISTICS 0;
+        ALTER TABLE events ALTER data SET STATISTICS 0;
+        ALTER TABLE phones ALTER record SET STATISTICS 0;
+        ALTER TABLE outbox ALTER replies SET STATISTICS 0
     """
 
 
