@@ -103,3 +103,13 @@ def test_a_replacement_gets_its_members_true_time_and_a_lost_member_is_counted()
     )
     assert [tally.on_scene_s("t", booking) for booking in (1, 2, 3)] == [None, 77, 77]
     assert counts(tally) == {"done", "moved", "short_handed", "never_begun"}
+
+
+@pytest.mark.parametrize("conduct", [[], ["--realistic"]])
+def test_posts_are_counted_and_written_as_moves(tmp_path, capsys, conduct):
+    write_scenario(tmp_path, Town(3).scenario(phones=8, hours=16, calls_per_hour=7))
+    flags = ("--policy", "greedy", "--posts", "--post-worth", 5000, "--moves", tmp_path / "m.csv")
+    run = json.loads(run_meek(capsys, "simulate", tmp_path, *flags, *conduct, "--json").out)
+    moves = list(csv.DictReader((tmp_path / "m.csv").open()))
+    assert len(moves) == run["posts"] > 0 and run["post_km"] > 0
+    assert list(moves[0]) == ["phone", "leave", "lat", "lon"]

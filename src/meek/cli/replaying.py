@@ -75,7 +75,7 @@ async def run_show(show: Show) -> None:
         replay = await stack.enter_async_context(staged(show.scenario, setup, habits))
         result = await _play(show, replay, terminal)
         stop = stop_event() if address else None
-        _report(show, setup, result)
+        _report(show, conditions, result)
         if stop:
             terminal.print(
                 f"The console stays at {address} and the phones take more tasks. Ctrl-C ends it.",
@@ -164,7 +164,7 @@ def _narration(status: Status) -> Text | None:
     )
 
 
-def _report(show: Show, setup: Setup, result: Result) -> None:
+def _report(show: Show, conditions: Conditions, result: Result) -> None:
     extra = {
         "fulfilled": result.fulfilled,
         "moved": result.moved,
@@ -175,11 +175,11 @@ def _report(show: Show, setup: Setup, result: Result) -> None:
         extra = {}  # nobody expects people to keep to the second
     print_summary(
         show.chosen.name,
-        result.outcomes,
-        turnout_s=setup.settings.turnout_s,
+        result.run.outcomes,
+        turnout_s=conditions.settings.turnout_s,
         as_json=show.as_json,
         realistic=show.flags.realistic,
-        extra=extra,
+        extra=extra | conditions.extra_measures(result.run),
     )
     if show.out:
-        write_decisions(show.out, result.outcomes, show.scenario.row_ids)
+        write_decisions(show.out, result.run.outcomes, show.scenario.row_ids)

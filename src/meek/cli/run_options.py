@@ -1,10 +1,12 @@
 """The flags that say how the phones of a run behave, and how they are planned for."""
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+import functools
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 from meek.cli.fleet_options import realistic_option
-from meek.cli.options import bundle, option
+from meek.cli.options import Function, bundle, option
+from meek.cli.planning_options import PlanningFlags, planning_options
 from meek.cli.values import DURATION
 
 if TYPE_CHECKING:
@@ -18,6 +20,7 @@ SIMULATED_TURNOUT_HELP = (
 
 @dataclass(frozen=True, kw_only=True)
 class RunFlags:
+    planning: PlanningFlags = field(default_factory=PlanningFlags)
     realistic: bool = False
     travel_margin_s: float | None = None
     max_delay_s: float | None = None
@@ -27,7 +30,12 @@ class RunFlags:
         from meek.phone_agent.habits import Habits
         from meek.phone_agent.realism import Realism
 
-        habits = Habits(seed=seed, realism=Realism() if self.realistic else None)
+        settings = self.planning.apply(settings)
+        habits = Habits(
+            seed=seed,
+            takes_posts=settings.posts is not None,
+            realism=Realism() if self.realistic else None,
+        )
         if self.travel_margin_s is not None:
             settings = replace(settings, travel_margin_s=self.travel_margin_s)
         if self.max_delay_s is not None:
@@ -43,7 +51,7 @@ class RunFlags:
         return self.conditions(seed, settings)
 
 
-run_options = bundle(
+_own_options = bundle(
     "flags",
     RunFlags,
     [
@@ -62,3 +70,13 @@ run_options = bundle(
         ),
     ],
 )
+
+
+def run_options(function: Function) -> Function:
+    """Passes the command `flags`, a `RunFlags`."""
+
+    @functools.wraps(function)
+    def merged(flags: RunFlags, planning: PlanningFlags, **values: Any) -> Any:
+        return function(flags=replace(flags, planning=planning), **values)
+
+    return _own_options(planning_options(merged))

@@ -69,5 +69,7 @@ def _promise_lines(kept: Fulfilment, accepted: int) -> list[tuple[str, str]]:
 
 
 def _labelled(key: str, value: float) -> tuple[str, str]:
+    if key == "post_km":
+        return "Travel to posts", f"{value:,.0f} km"
     label = key.removesuffix("_s").replace("_", " ").capitalize()
     return label, f"{value:,.2f} s" if key.endswith("_s") else f"{value:,}"

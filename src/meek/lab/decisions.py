@@ -1,10 +1,10 @@
-"""The decisions file: what became of each task in a run. The audit has its reader."""
+"""What became of each task in a run, and where idle phones went, as files for the audit."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from meek.files.writing import Cell, time_cell, write_table
-from meek.lab.outcomes import Outcome
+from meek.lab.outcomes import Outcome, Run
 from meek.lab.scenario import MemberKey
 
 _HEADER = ["id", "outcome", "phone", "start", "end", "reason"]
@@ -25,6 +25,13 @@ def write_decisions(
             row[0] = (row_ids or {}).get((task.id, task.member), task.id)
             row += [task.id, task.member] if task.id in teams else [None, None]
     write_table(path, header, rows)
+
+
+def write_moves(path: Path, run: Run) -> None:
+    """Every trip that did not end at a booking."""
+    moves = sorted([*run.post_moves, *run.turned_round], key=lambda move: move.leave)
+    rows = ([m.phone, time_cell(m.leave), m.post.lat, m.post.lon] for m in moves)
+    write_table(path, ["phone", "leave", "lat", "lon"], rows)
 
 
 def _cells(outcome: Outcome) -> list[Cell]:

@@ -66,6 +66,16 @@ class Outcome:
 
 
 @dataclass(frozen=True, slots=True)
+class Run:
+    outcomes: list[Outcome]
+    post_moves: Sequence[PostMove] = ()
+    phone_changes: int = 0
+    """Flexible bookings that went to another phone to make room."""
+    turned_round: Sequence[PostMove] = ()
+    """Trips to flexible bookings that an emergency cut short."""
+
+
+@dataclass(frozen=True, slots=True)
 class Measures:
     """A team counts as one task. The means are over members, and None with nothing accepted."""
 

@@ -44,6 +44,7 @@ class Tally(Witness):
         self._scenario = scenario
         self.replies: dict[str, Reply] = {}
         self.post_moves: list[PostMove] = []
+        self.phone_changes = 0
         self._stories: dict[str, _Story] = {}
         self._members: dict[tuple[str, int | None], int] = {}
         self._visits: dict[str, list[_Visit]] = defaultdict(list)
@@ -79,7 +80,9 @@ class Tally(Witness):
             zip(parts_of(story.last), parts_of(status), strict=False)
         ):
             self._members[status.id, new.booking] = member
-            if new.phone != old.phone and new.reason != "replanned":
+            if new.phone != old.phone and new.reason == "replanned":
+                self.phone_changes += 1
+            elif new.phone != old.phone:
                 story.moved.add(member)
             if old.booking and new.booking != old.booking:
                 story.losses.append((member, old.booking, at, "moved"))

@@ -14,7 +14,7 @@ from meek.coordinator.scheduling.model import Task
 from meek.coordinator.service.setup import Setup
 from meek.coordinator.service.startup import open_coordinator
 from meek.lab.casting import spec_of, terms_of
-from meek.lab.outcomes import Outcome, fulfilment, with_moves
+from meek.lab.outcomes import Outcome, Run, fulfilment, with_moves
 from meek.lab.scenario import Scenario
 from meek.lab.tally import Tally, parts_of
 from meek.live.view import RegionView
@@ -41,7 +41,7 @@ def turnout_for(time_scale: float, least_s: float) -> float:
 
 @dataclass(frozen=True, slots=True)
 class Result:
-    outcomes: list[Outcome]
+    run: Run
     fulfilled: int
     moved: int
     failed: int
@@ -137,7 +137,8 @@ class Replay:
         if not self._realistic:
             booked = [replace(outcome, fate=None) for outcome in outcomes]
             outcomes = with_moves(booked, self._scenario.phones, self._setup.travel)
-        return Result(outcomes, fulfilled, kept.moved, kept.failed, max(deviations, default=0.0))
+        run = Run(outcomes, self.tally.post_moves, self.tally.phone_changes)
+        return Result(run, fulfilled, kept.moved, kept.failed, max(deviations, default=0.0))
 
     def _deviation_s(self, status: Status | None, members: list[Outcome]) -> float | None:
         """None unless the task is done, and each of its phones has reported its start and end."""

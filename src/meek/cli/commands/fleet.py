@@ -77,6 +77,7 @@ def command(
         report_every_s=report_every,
         faults=faults,
         seed=seed,
+        takes_posts=True,
         realism=Realism() if realistic else None,
     )
     run(_emulate(specs, habits, lambda name: accounts.get(name, target.broker), target))

@@ -23,6 +23,12 @@ from meek.files.conventions import Conventions
     type=click.Path(dir_okay=False, path_type=Path),
     help="Write each task's decision here.",
 )
+@option(
+    "--moves",
+    metavar="CSV",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Write each trip to a post here.",
+)
 @file_options
 @json_option
 def command(
@@ -31,6 +37,7 @@ def command(
     flags: RunFlags,
     turnout: float | None,
     out: Path | None,
+    moves: Path | None,
     wanted: ScenarioFlags,
     conventions: Conventions,
     as_json: bool,
@@ -40,17 +47,20 @@ def command(
     DIR holds tasks.csv and perhaps phones.csv. Without the latter, a fleet is drawn.
     """
     from meek.cli.summary import print_summary
-    from meek.lab.decisions import write_decisions
+    from meek.lab.decisions import write_decisions, write_moves
 
-    scenario = wanted.read(folder, conventions, chosen.seed, out)
+    scenario = wanted.read(folder, conventions, chosen.seed, out, moves)
     conditions = flags.simulated(chosen.seed, turnout)
     run = conditions.run(scenario, chosen.policy, chosen.prime)
     if out:
         write_decisions(out, run.outcomes, scenario.row_ids)
+    if moves:
+        write_moves(moves, run)
     print_summary(
         chosen.name,
         run.outcomes,
         turnout_s=conditions.settings.turnout_s,
         as_json=as_json,
         realistic=conditions.realistic,
+        extra=conditions.extra_measures(run),
     )

@@ -66,10 +66,13 @@ def assumptions(scenario: Scenario, conditions: Conditions) -> list[str]:
     else:
         work_s = "its recorded time" if scenario.actual_s else "a time drawn around its estimate"
         conduct = f"behave as people do: work takes {work_s}, trips vary, and signal comes and goes"
+    waits = (
+        "at a post if one is suggested" if conditions.settings.posts else "where they last worked"
+    )
     return [
         f"A task must be begun within {reach}, and is booked for {work}. Unless your log gave "
         "these, they are the importer's assumptions.",
-        f"Responders {way}, and {conduct}. A rejected task is not tried again.",
+        f"Responders {way}, and {conduct}. They wait {waits}. A rejected task is not tried again.",
     ]
 
 

@@ -16,6 +16,7 @@ from meek.lab.outcomes import (
     Fulfilment,
     Measures,
     Outcome,
+    Run,
     fulfilment,
     measure,
     one_each,
@@ -62,6 +63,7 @@ class Result:
     """The gravest first."""
     lead_points: Interval | None
     """Acceptance less Greedy's, where Greedy ran and there are tasks enough to tell."""
+    extra: dict[str, float]
 
     @property
     def rejections(self) -> dict[str, int]:
@@ -79,6 +81,7 @@ class FleetResults:
                 "phones": len(self.phones),
                 "policy": result.policy,
                 **result.overall.record(),
+                **result.extra,
                 "lead_over_greedy_points": result.lead_points and asdict(result.lead_points),
                 "rejections": result.rejections,
                 "by_capability": {name: s.record() for name, s in result.by_capability.items()},
@@ -103,8 +106,8 @@ def compare(
     ]
     done, compared = iter(run_all(runs, "Runs", jobs)), []
     for phones in fleets:
-        outcomes = {policy: next(done) for policy in policies}
-        results = [_result(policy, outcomes, conditions.realistic) for policy in policies]
+        by_policy = {policy: next(done) for policy in policies}
+        results = [_result(policy, by_policy, conditions) for policy in policies]
         compared.append(FleetResults(phones, results))
     return compared
 
@@ -120,16 +123,17 @@ def lead_points(ours: Sequence[Outcome], theirs: Sequence[Outcome]) -> Interval 
     return interval(100 * sums * _BATCHES / len(ours))
 
 
-def _run(scenario: Scenario, policy: str, conditions: Conditions) -> list[Outcome]:
+def _run(scenario: Scenario, policy: str, conditions: Conditions) -> Run:
     if policy == HINDSIGHT:
         from meek.lab.compare.hindsight import hindsight
 
-        return hindsight(scenario)
-    return conditions.run(scenario, load_policy(policy)).outcomes
+        return Run(hindsight(scenario))
+    return conditions.run(scenario, load_policy(policy))
 
 
-def _result(policy: str, by_policy: dict[str, list[Outcome]], realistic: bool) -> Result:
-    outcomes, groups = by_policy[policy], defaultdict(list)
+def _result(policy: str, by_policy: dict[str, Run], conditions: Conditions) -> Result:
+    outcomes, realistic = by_policy[policy].outcomes, conditions.realistic
+    groups = defaultdict(list)
     for outcome in outcomes:
         for name in outcome.task.requires or [NO_CAPABILITY]:
             groups[name].append(outcome)
@@ -142,5 +146,6 @@ def _result(policy: str, by_policy: dict[str, list[Outcome]], realistic: bool) -
         Score.of(outcomes, realistic),
         {name: Score.of(groups[name], realistic) for name in names},
         {name: Score.of(group, realistic) for name, group in priorities.items() if group},
-        lead_points(outcomes, by_policy[BASELINE]) if comparable else None,
+        lead_points(outcomes, by_policy[BASELINE].outcomes) if comparable else None,
+        conditions.extra_measures(by_policy[policy]),
     )

@@ -12,6 +12,7 @@ HINDSIGHT_NOTE = (
     "It is a heuristic reference and no bound, and it does not try to shorten waits."
 )
 _MEASURES = ["Accepted", "Move (km)", "Wait (min)", "p90"]
+_EXTRA = {"post_km": "To posts (km)", "phone_changes": "Phone changes"}
 _OF_ACCEPTED = ["Done", "Late", "Moved", "Failed"]
 
 
@@ -32,10 +33,23 @@ def footnotes(fleets: Sequence[FleetResults]) -> list[str]:
 
 
 def overall_table(fleets: Sequence[FleetResults]) -> Table:
-    header = ["Phones", "Policy", *_measures(fleets[0]), "Points over greedy"]
+    extra = [key for key in _EXTRA if key in fleets[0].results[0].extra]
+    header = [
+        "Phones",
+        "Policy",
+        *_measures(fleets[0]),
+        *(_EXTRA[key] for key in extra),
+        "Points over greedy",
+    ]
     groups = [
         [
-            [str(len(fleet.phones)), label(r), *_cells(r.overall), worded(r.lead_points)]
+            [
+                str(len(fleet.phones)),
+                label(r),
+                *_cells(r.overall),
+                *(f"{r.extra[key]:,.0f}" for key in extra),
+                worded(r.lead_points),
+            ]
             for r in fleet.results
         ]
         for fleet in fleets

@@ -31,6 +31,13 @@ _LEAD_S = 600.0
 _LATENCY_S = 0.2
 
 
+def solve(dispatcher: Dispatcher, now: float, message: Input | None = None) -> None:
+    """Replan at once, where a live coordinator would do so in a thread."""
+    if puzzle := dispatcher.puzzle(now, message):
+        puzzle.solve()
+        dispatcher.take(puzzle, now)
+
+
 class Simulation:
     def __init__(
         self,
@@ -84,7 +91,10 @@ class Simulation:
         dispatcher, now = self._dispatcher, self._agenda.now
         heard = Input.parse(_TOPICS.route(publication.topic), publication.payload, now, False)
         dispatcher.recall(self._records[i] for i in dispatcher.lacks([heard]) if i in self._records)
+        solve(dispatcher, now, heard)
         dispatcher.handle(heard, now)
+        if heard.kind == "submit":
+            solve(dispatcher, now)
         self._turn()
 
     def _turn(self) -> None:
