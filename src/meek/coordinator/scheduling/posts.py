@@ -22,7 +22,7 @@ from meek.travel.model import Pace
 Singles = NDArray[np.float32]
 
 MAX_PLACES = 1_000
-_CALLS, _LEAST_CALLS, _RATE_CALLS, _CALL_PLACES, _PHONES = 400, 10, 40, 160, 64
+_CALLS, _LEAST_CALLS, _RATE_CALLS, _CALL_PLACES, _PHONES = 1_000, 10, 40, 160, 64
 # A call with longer than this to start in can be reached from anywhere that matters.
 _URGENT_S = 3600.0
 # The time ahead that is looked at, as a share of a typical call's duration.
@@ -190,7 +190,7 @@ class Posts:
     def _recent_calls(self) -> _Calls | None:
         newest = next(iter(self._history.latest(1)), None)
         if newest is not self._newest:
-            recent = self._history.latest(4 * _CALLS)
+            recent = self._history.latest(3 * _CALLS)
             urgent = [task for task in recent if 0 < task.start_by - task.arrival <= _URGENT_S]
             self._newest, self._calls = newest, None
             if len(urgent) >= _LEAST_CALLS:

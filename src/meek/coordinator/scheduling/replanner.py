@@ -15,7 +15,7 @@ from meek.coordinator.scheduling.verdicts import Verdict
 from meek.travel.geo import Place
 
 # No plan is touched to save less travel than this.
-_LEAST_SAVING_S = 45.0
+_LEAST_SAVING_S = 30.0
 _WHY = "flexible bookings were rearranged to fit it"
 
 

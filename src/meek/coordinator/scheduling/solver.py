@@ -20,12 +20,12 @@ if TYPE_CHECKING:
     import pyvrp
 
 # Bounds on the search. They are counts and not times, so that runs repeat.
-_ITERATIONS_TO_FIT, _ITERATIONS_TO_IMPROVE = 200, 10
+_ITERATIONS_TO_FIT, _ITERATIONS_TO_IMPROVE = 400, 15
 _NEIGHBOURS, _PERTURBATIONS = 20, 10
-# A change of phone must save this much travel. One that gets a task accepted need hardly save any.
-_CHANGE_S, _CHANGE_TO_FIT_S = 45, 30
+# A change of phone must save this much travel.
+_CHANGE_S = 30
 # Once a booking has changed phones this often, it does so again only to get a task accepted.
-_CHANGES = 2
+_CHANGES = 3
 # A phone with more capabilities is worth keeping free, so each one more is charged for.
 _CAPABILITY_S = 300
 # What a second of lateness costs during the search, in seconds of travel.
@@ -162,7 +162,7 @@ def _charges(cut: Neighbourhood, work: list[_Work], taker: int) -> NDArray[np.in
         if not (movable and may_take(phone, booking)):
             return _BANNED
         if cut.new:
-            return 0 if holder == _NOBODY else _CHANGE_TO_FIT_S
+            return 0 if holder == _NOBODY else _CHANGE_S
         if booking.changes >= _CHANGES:
             return _BANNED
         return _CHANGE_S + _CAPABILITY_S * max(0, sizes[taker] - sizes[holder])
