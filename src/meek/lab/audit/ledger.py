@@ -176,7 +176,11 @@ class _Replay:
         index = plan.index(promise)
         yield from (rules.overlap(earlier, promise) for earlier in plan[: max(0, index - 1)])
         if index:
-            yield rules.sequence(plan[index - 1], promise)
+            # A ledger from before work in hand came first has its plans in the order of booking.
+            booked = {case.standing[member]: case.shown[member][1] for case, member in held}
+            last = max([*begun, *plan[:index]], key=booked.__getitem__)
+            kept_order = last in begun and not rules.sequence(last, promise)
+            yield None if kept_order else rules.sequence(plan[index - 1], promise)
         else:
             origin = event.data.get("origin") if promise.work.place else None
             yield rules.journey(promise, origin and (origin[0], origin[1]), "its place")
