@@ -10,6 +10,12 @@ def needs_cryptography():
 
 
 @pytest.fixture(scope="session")
+def needs_team_extras(needs_cryptography):
+    for module in ("aiohttp", "apprise", "segno", "xstatic.pkg.leaflet"):
+        pytest.importorskip(module, reason="the site extra is not installed")
+
+
+@pytest.fixture(scope="session")
 def deploy(needs_cryptography, tmp_path_factory):
     if not MOSQUITTO:
         pytest.skip("Mosquitto is not installed")

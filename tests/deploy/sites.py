@@ -34,6 +34,12 @@ def provision(folder, *arguments):
     return result.output
 
 
+def contents(site):
+    """Password hashes are salted anew each time."""
+    files = (path for path in site.rglob("*") if path.is_file() and path.name != "passwords")
+    return {str(path.relative_to(site)): path.read_bytes() for path in files}
+
+
 class Deployment(RunningBroker):
     """A site on loopback with the region `default`."""
 

@@ -7,12 +7,28 @@ import pytest
 
 from meek.protocol.topics import REQUEST_OPS, Topics
 from tests.deploy.sites import ROSTER
+from tests.deploy.teams import site_command
 from tests.support.waiting import PATIENCE_S, wait_for
 
 OPS = ("submit", "quote", "get", "cancel", "move", "complete", "amend", "options")
 OPS += ("list", "explain")
 ORDERS = ("fleet/duty", "roads/close", "roads/open")
 PUBLIC = ("coordinator", "roads/closures")
+SERVICE = "site-responders"
+NAMES = (
+    "p1",
+    "p2",
+    "n1",
+    "v1",
+    "v2",
+    "v9",
+    "desk",
+    "chief",
+    "screen",
+    "eyes",
+    "owntracks",
+    SERVICE,
+)
 APP_TOPICS = ("", "/event", "/info", "/status", "/waypoint", "/waypoints", "/dump", "/step")
 APP_TOPICS += ("/beacon", "/request")
 
@@ -37,10 +53,15 @@ def orders(name, region="default"):
     return under(region, *PUBLIC, f"phones/{name}/assignments", f"phones/{name}/presence")
 
 
+def alerts(name, region="default"):
+    return under(region, f"alerts/{name}")
+
+
 def everything(region):
     topics = under(region, "coordinator/ping", "coordinator/heartbeat")
     # Every role's name in every position: a phone is no client of the same name, nor the reverse.
-    for name in ("p1", "p2", "n1", "v1", "v2", "desk", "chief", "screen", "eyes", "owntracks"):
+    for name in NAMES:
+        topics |= alerts(name, region)
         for topics_of in (requests, answers, reports, orders):
             topics |= topics_of(name, region)
     return topics
@@ -73,9 +94,14 @@ ALLOWED = {
     "screen": (requests("screen"), HOME),
     "screen~watch": (set(), HOME),
     "owntracks": (
-        reports("v1") | reports("v2") | cmd("u1/d1", "u1/d2"),
+        reports("v1") | reports("v2") | cmd("u1/d1", "u1/d2") | alerts("owntracks"),
         orders("v1") | orders("v2") | HEARTBEAT | OWNTRACKS,
     ),
+    SERVICE: (
+        set().union(*map(reports, NAMES), cmd("u9/d1"), alerts(SERVICE)),
+        set().union(*map(orders, NAMES), HEARTBEAT, OWNTRACKS),
+    ),
+    "v9": (app("u9/d1"), cmd("u9/d1")),
     "v1": (app("u1/d1"), cmd("u1/d1")),
     "v2": (app("u1/d2"), cmd("u1/d2")),
 }
@@ -85,17 +111,21 @@ def test_these_tests_know_every_topic():
     topics = Topics()
     named = {getattr(topics, n) for n, v in vars(Topics).items() if isinstance(v, property)}
     assert named - {topics.prefix} <= HOME
+    builders = {name for name, value in vars(Topics).items() if callable(value) and name[0] != "_"}
+    assert {getattr(topics, n)("desk") for n in builders - {"request", "status", "route"}} <= HOME
     assert {topics.request(op, "desk") for op in REQUEST_OPS} == requests("desk")
 
 
 @pytest.fixture(scope="module")
-def broker(deploy):
+def broker(needs_team_extras, deploy):
     made = deploy()
     (made.folder / "roster.csv").write_text(ROSTER)
     made.provision("roster", made.folder / "roster.csv")
     roles = {"p1": "phone", "desk": "client", "chief": "supervisor", "eyes": "observer"}
     for name, role in {**roles, "p2": "phone", "screen": "console"}.items():
         made.provision("add", role, name)
+    (made.folder / "team.csv").write_text("id,user,device\nv8,,\nv9,u9,d1\n")
+    site_command(made.site, "init", "--roster", made.folder / "team.csv")
     made.provision("add", "coordinator", "north")
     made.provision("add", "phone", "n1", "--region", "north")
     with made:

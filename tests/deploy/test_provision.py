@@ -8,7 +8,7 @@ from datetime import timedelta
 import pytest
 
 from meek.protocol.errors import MeekError
-from tests.deploy.sites import ROOT, ROSTER, provision
+from tests.deploy.sites import ROOT, ROSTER, contents, provision
 
 
 @pytest.fixture
@@ -18,12 +18,6 @@ def site(needs_cryptography, tmp_path):
     provision(folder, "add", "phone", "p1")
     provision(folder, "add", "supervisor", "chief")
     return folder
-
-
-def contents(site):
-    """Password hashes are salted anew each time."""
-    files = (path for path in site.rglob("*") if path.is_file() and path.name != "passwords")
-    return {str(path.relative_to(site)): path.read_bytes() for path in files}
 
 
 def changed(site, *arguments):

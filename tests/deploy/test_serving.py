@@ -3,12 +3,14 @@
 import configparser
 import json
 import shlex
+import time
 
 from meek.protocol import limits
 from meek.protocol.messages import Assignment, Assignments
-from tests.deploy.sites import ROOT
+from tests.deploy.sites import ROOT, ROSTER
+from tests.deploy.teams import Site
 from tests.support.brokers import MOSQUITTO
-from tests.support.processes import meek
+from tests.support.processes import Process, meek
 from tests.support.waiting import wait_for
 
 PREFIX = "meek/v1/default/"
@@ -133,9 +135,20 @@ def unit_command(name, site):
 
 def test_the_units_command_lines_start_and_stop_cleanly(deploy, spawn):
     deployment = deploy()
-    deployment.command = lambda: [MOSQUITTO, *unit_command("meek-broker.service", deployment.site)]
+    (roster := deployment.folder / "roster.csv").write_text(ROSTER)
+    deployment.provision("roster", roster)
+    roster.rename(deployment.site / "accounts/owntracks/roster.csv")
+    command = [MOSQUITTO, *unit_command("meek-broker.service", deployment.site)]
+    deployment.launch = lambda: Process(command, deployment.folder)
     with deployment:
         coordinator = spawn(*unit_command("meek@.service", deployment.site))
         coordinator.wait_for_log("serving", region="default")
-        assert coordinator.stop() == 0
-        assert deployment.process.stop() == 0
+        bridge = spawn(*unit_command("meek-owntracks.service", deployment.site))
+        fix = {"_type": "location", **PLACE, "tst": int(time.time())}
+        deployment.connect("v1").send("owntracks/u1/d1", fix, retain=True)
+        assert deployment.connect("default").subscribe("#").expect(f"{PREFIX}phones/v1/state")
+        assert (bridge.stop(), coordinator.stop(), deployment.process.stop()) == (0, 0, 0)
+    with Site(deployment.site, {}):
+        whole = spawn(*unit_command("meek-site.service", deployment.site))
+        wait_for(lambda: "The site is up" in whole.stdout, lambda: whole.stdout + whole.stderr)
+        assert whole.stop() == 0

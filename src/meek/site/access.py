@@ -78,10 +78,14 @@ def _rules(site: Site, name: str, account: Account) -> list[Rule]:
             return [("read", region)]
         case "console":
             return [("read", region), *sends]
-        case "bridge":
+        case "bridge" | "responders":
+            apps = site.apps(name)
             rules = [*public, ("read", topics.heartbeat), ("read", "owntracks/#")]
-            for phone, app in site.apps(name).items():
-                rules += [("write", f"owntracks/{app.device}/cmd"), *_phone_rules(topics, phone)]
+            rules.append(("write", topics.alerts(name)))
+            rules += [("write", f"owntracks/{app.device}/cmd") for app in apps.values()]
+            # The site's own service must also retire those who have left its roster.
+            for phone in ["+"] if account.role == "responders" else apps:
+                rules += _phone_rules(topics, phone)
             return rules
         case "app":
             base = f"owntracks/{account.device}"

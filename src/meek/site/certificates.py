@@ -11,8 +11,8 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
+from meek.files import private
 from meek.protocol.errors import MeekError
-from meek.site import private
 from meek.site.record import ip_address
 
 # iOS refuses a server's certificate that lasts over 825 days.

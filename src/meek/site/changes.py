@@ -9,9 +9,9 @@ from pathlib import Path
 
 import filelock
 
+from meek.files import private
 from meek.protocol.errors import MeekError
-from meek.site import private
-from meek.site.layout import delete_account, write_site
+from meek.site.layout import delete_account, owner, write_site
 from meek.site.record import RECORD, Site
 
 RENEW_WITHIN = timedelta(days=60)
@@ -39,7 +39,7 @@ def lock(folder: Path) -> filelock.BaseFileLock:
 
 def require_owner(folder: Path) -> None:
     if folder.stat().st_uid != os.geteuid():
-        raise MeekError(f"run this as {folder.owner()}, who owns {folder} and must read its files")
+        raise MeekError(f"run this as {owner(folder)}, who owns {folder} and must read its files")
 
 
 @contextlib.contextmanager

@@ -7,9 +7,12 @@ from datetime import datetime
 from pathlib import Path
 from string import Template
 
+from meek.files import private
 from meek.files.writing import write_table
-from meek.site import access, certificates, private
-from meek.site.record import RECORD, Account, Site, ip_address
+from meek.phone_agent.owntracks.setup import Login, app_settings
+from meek.protocol.broker import Address
+from meek.site import access, certificates, pages
+from meek.site.record import RECORD, Account, Site, ip_address, url
 
 _TEMPLATE = Path(__file__).with_name("mosquitto.conf")
 _HEADER = "# Written anew by `meek site`. A flag or a MEEK_* variable overrides it.\n"
@@ -24,10 +27,18 @@ def write_site(folder: Path, site: Site, renew: bool = False) -> datetime:
     private.write(folder / RECORD, site.model_dump_json(indent=1, exclude_defaults=True))
     private.write(folder / "ca.crt", brokers.pem)
 
-    hosts = list(dict.fromkeys([*site.hosts, _coordinators_host(site)]))
+    local = [site.local_host] if site.team else []
+    hosts = list(dict.fromkeys([*site.hosts, site.coordinator_host, *local]))
     expiries = [certificates.issue(folder / "broker/broker", brokers, "Meek broker", hosts, renew)]
     private.write(folder / "broker/coordinators-ca.crt", coordinators.pem)
     _write_broker(folder / "broker", site)
+    if (team := site.team) and team.proxy:
+        private.write(folder / pages.CADDYFILE, pages.caddyfile(team))
+    elif team and not team.tls_cert:
+        stem = folder / pages.CERTIFICATE.with_suffix("")
+        expiries.append(certificates.issue(stem, brokers, "Meek pages", hosts, renew))
+    if site.team:
+        private.write(folder / pages.TOKEN, f"{site.team.token}\n")
     for name, account in site.accounts.items():
         if account.role == "coordinator":
             home = folder / "regions" / name
@@ -35,7 +46,7 @@ def write_site(folder: Path, site: Site, renew: bool = False) -> datetime:
             _write_coordinator(home, site, name)
         else:
             home = folder / "accounts" / name
-            _write_account(home, site, name, account)
+            _write_account(folder, site, name, account)
         private.write(home / "ca.crt", brokers.pem)
     _write_fleets(folder, site)
     return min(expiries)
@@ -49,6 +60,14 @@ def delete_account(folder: Path, name: str) -> None:
         (folder / "regions" / name / file).unlink(missing_ok=True)
     for file in (f"{name}.csv", f"{name}.toml"):
         (folder / "fleets" / file).unlink(missing_ok=True)
+
+
+def owner(path: Path) -> str:
+    """In a container, a user may have a number and no name."""
+    try:
+        return path.owner()
+    except KeyError:
+        return str(path.stat().st_uid)
 
 
 def _write_fleets(folder: Path, site: Site) -> None:
@@ -72,10 +91,10 @@ def _write_broker(home: Path, site: Site) -> None:
     private.write(home / "passwords", access.password_file(site))
     settings = Template(_TEMPLATE.read_text()).substitute(
         broker=home,
-        user=home.owner(),
+        user=owner(home),
         coordinator_listener=_listener(site.coordinator_port, site.coordinator_bind),
-        mqtts_listener=_listener(site.port, site.bind),
-        wss_listener=_listener(site.wss_port, site.bind),
+        mqtts_listener=_listener(site.port, site.listens_on),
+        wss_listener=_listener(site.wss_port, site.listens_on),
     )
     private.write(home / "mosquitto.conf", settings)
 
@@ -87,31 +106,34 @@ def _listener(port: int, bind: str) -> str:
     return f"{port} {address}\nsocket_domain ipv{address.version}"
 
 
-def _coordinators_host(site: Site) -> str:
-    address = ip_address(site.coordinator_bind)
-    return str(address) if address and not address.is_unspecified else site.hosts[0]
-
-
 def _write_coordinator(home: Path, site: Site, region: str) -> None:
     settings = {
-        "broker": _url(_coordinators_host(site), site.coordinator_port),
+        "broker": url("mqtts", site.coordinator_host, site.coordinator_port),
         "region": region,
         "ca_file": home / "ca.crt",
         "cert_file": home / "coordinator.crt",
         "key_file": home / "coordinator.key",
         "db": home / "meek.db",
         "supervisor": [n for n, a in site.accounts.items() if a.supervises and a.region == region],
+        **_zone(site),
     }
+    if site.team and site.team.roads and site.team.region == region:
+        settings["roads"] = site.team.roads
     private.write(home / "meek.toml", _HEADER + _toml(settings))
 
 
-def _write_account(home: Path, site: Site, name: str, account: Account) -> None:
+def _write_account(folder: Path, site: Site, name: str, account: Account) -> None:
+    home = folder / "accounts" / name
     private.write(home / "password", f"{account.password}\n")
     if account.role == "app":
-        private.write(home / "owntracks.otrc", _app_settings(site, name, account))
+        user, _, device = account.device.partition("/")
+        address = Address("mqtts", site.hosts[0], site.port)
+        settings = app_settings(user, device, address, Login(name, account.password))
+        private.write(home / "owntracks.otrc", settings)
         return
     login = {"username": name, "password_file": home / "password"}
-    text = _HEADER + _toml({**_common(home, site, account.region), **login})
+    own = pages.settings(folder, site, name) if name in site.services else {}
+    text = _HEADER + _toml({**_common(home, site, account.region), **login, **own})
     if watcher := access.watch_name(name, account):
         private.write(home / "watch-password", f"{account.watch_password}\n")
         text += "\n[watch]\n" + _toml(
@@ -120,34 +142,17 @@ def _write_account(home: Path, site: Site, name: str, account: Account) -> None:
     private.write(home / "meek.toml", text)
 
 
-def _app_settings(site: Site, name: str, account: Account) -> str:
-    settings = {
-        "_type": "configuration",
-        "mode": 0,
-        "host": site.hosts[0],
-        "port": site.port,
-        "tls": True,
-        "auth": True,
-        "username": name,
-        "password": account.password,
-        "clientId": name,
-        "deviceId": account.device.partition("/")[2],
-        "pubTopicBase": f"owntracks/{account.device}",
-        "cmd": True,
-    }
-    return json.dumps(settings, indent=1) + "\n"
-
-
 def _common(home: Path, site: Site, region: str) -> dict[str, object]:
-    return {"broker": _url(site.hosts[0], site.port), "region": region, "ca_file": home / "ca.crt"}
+    broker = url("mqtts", site.hosts[0], site.port)
+    return {"broker": broker, "region": region, "ca_file": home / "ca.crt", **_zone(site)}
 
 
-def _url(host: str, port: int) -> str:
-    return f"mqtts://[{host}]:{port}" if ":" in host else f"mqtts://{host}:{port}"
+def _zone(site: Site) -> dict[str, object]:
+    return {"timezone": site.team.timezone} if site.team else {}
 
 
 def _toml(settings: Mapping[str, object]) -> str:
-    """JSON's strings and lists are also TOML's."""
+    """JSON's strings, truths and lists are also TOML's."""
     return "".join(
         f"{key} = {json.dumps(value, default=str, ensure_ascii=False)}\n"
         for key, value in settings.items()

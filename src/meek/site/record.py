@@ -6,16 +6,28 @@ import secrets
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Literal
+from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, Field, ValidationError
 
+from meek.files.conventions import Conventions
 from meek.protocol.errors import MeekError
 from meek.protocol.topics import checked_name
 
 Role = Literal[
-    "coordinator", "phone", "client", "supervisor", "observer", "console", "bridge", "app"
+    "coordinator",
+    "phone",
+    "client",
+    "supervisor",
+    "observer",
+    "console",
+    "responders",
+    "bridge",
+    "app",
 ]
 RECORD = "site.json"
+CONSOLE, RESPONDERS = "site-console", "site-responders"
+"""The accounts of the two web services that `up` runs."""
 _LABEL = r"[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?"
 
 
@@ -37,6 +49,30 @@ class Account(BaseModel):
     """For an app, `user/device`."""
 
 
+class Team(BaseModel):
+    """The console and the responders' pages. A site that is only a broker has none."""
+
+    region: str
+    timezone: str
+    token: str = Field(default_factory=new_password, repr=False)
+    roster: Path | None = None
+    encoding: str | None = None
+    day_first: bool | None = None
+    roads: Path | None = None
+    ntfy: str = ""
+    alert_details: bool = False
+    pages_port: int = 8443
+    console_port: int = 8642
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
+    proxy: str = ""
+    """Where a proxy serves the pages, as `https://host`."""
+
+    @property
+    def conventions(self) -> Conventions:
+        return Conventions(ZoneInfo(self.timezone), self.day_first, self.encoding)
+
+
 class Site(BaseModel):
     hosts: list[str] = []
     bind: str = ""
@@ -45,6 +81,7 @@ class Site(BaseModel):
     coordinator_port: int = 8884
     wss_port: int = 8885
     accounts: dict[str, Account] = {}
+    team: Team | None = None
 
     @staticmethod
     def require(folder: Path) -> None:
@@ -64,6 +101,37 @@ class Site(BaseModel):
     @property
     def regions(self) -> list[str]:
         return [name for name, account in self.accounts.items() if account.role == "coordinator"]
+
+    @property
+    def listens_on(self) -> str:
+        """Empty for everywhere. A team that is known only as localhost is seen only there."""
+        loopback = [loopback_address(host) for host in self.hosts]
+        return self.bind or (loopback[0] if self.team and all(loopback) else "")
+
+    @property
+    def local_host(self) -> str:
+        """By which the site's own programs reach it. Its public name may not work from inside."""
+        address = ip_address(self.listens_on)
+        if address and not address.is_unspecified:
+            return str(address)
+        return "::1" if address and address.version == 6 else "127.0.0.1"
+
+    @property
+    def coordinator_host(self) -> str:
+        address = ip_address(self.coordinator_bind)
+        return str(address) if address and not address.is_unspecified else self.hosts[0]
+
+    @property
+    def pages_url(self) -> str:
+        assert self.team
+        return f"{self.team.proxy or url('https', self.hosts[0], self.team.pages_port)}/"
+
+    @property
+    def console_url(self) -> str:
+        assert self.team
+        if self.team.proxy:
+            return f"{self.team.proxy}/desk/"
+        return f"{url('https', self.hosts[0], self.team.console_port)}/"
 
     def region(self, given: str | None) -> str:
         """The region meant, which need not be given where there is only one."""
@@ -111,6 +179,8 @@ class Site(BaseModel):
     def remove(self, name: str) -> None:
         """A bridge takes its apps with it."""
         account = self.account(name)
+        if name in self.services:
+            raise MeekError(f"{name} is the account of one of the site's own services")
         others = [n for n, other in self.accounts.items() if other.region == name and n != name]
         if account.role == "coordinator" and others:
             raise MeekError(f"region {name} still has accounts, such as {others[0]}")
@@ -122,6 +192,13 @@ class Site(BaseModel):
         if account.role == "coordinator":
             raise MeekError(f"the coordinator {name} has a certificate, not a password")
         account.password, account.watch_password = new_password(), new_password()
+        if self.team and name == CONSOLE:
+            self.team.token = new_password()
+
+    @property
+    def services(self) -> list[str]:
+        """The accounts of the web services that `up` runs."""
+        return [name for name in (CONSOLE, RESPONDERS) if self.team and name in self.accounts]
 
     def apps(self, bridge: str) -> dict[str, Account]:
         return {name: app for name, app in self.accounts.items() if app.bridge == bridge}
@@ -131,6 +208,10 @@ class Site(BaseModel):
             raise MeekError("give --host: the name or address by which phones reach the broker")
         if len({self.port, self.coordinator_port, self.wss_port}) < 3:
             raise MeekError("--port, --coordinator-port and --wss-port must all differ")
+        if team := self.team:
+            ports = {self.port, self.coordinator_port, self.wss_port}
+            if len(ports | {team.pages_port, team.console_port}) < 5:
+                raise MeekError("--pages-port and --console-port must each be a port of its own")
         folders: dict[str, str] = {}
         devices: dict[str, str] = {}
         for name, account in self.accounts.items():
@@ -145,6 +226,17 @@ def ip_address(text: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | Non
         return None if "%" in text else ipaddress.ip_address(text)
     except ValueError:
         return None
+
+
+def loopback_address(host: str) -> str:
+    """Empty for a host that other machines may know."""
+    address = ip_address("127.0.0.1" if host == "localhost" else host)
+    return str(address) if address and address.is_loopback else ""
+
+
+def url(scheme: str, host: str, port: int) -> str:
+    name = f"[{host}]" if ":" in host else host
+    return f"{scheme}://{name}" if (scheme, port) == ("https", 443) else f"{scheme}://{name}:{port}"
 
 
 def checked_host(text: str) -> str:
