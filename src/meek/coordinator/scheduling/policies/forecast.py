@@ -10,11 +10,14 @@ import numpy as np
 
 from meek.coordinator.scheduling.choice import Choice
 from meek.coordinator.scheduling.gaps import Bools
+from meek.coordinator.scheduling.model import Task
 from meek.coordinator.scheduling.policies.lattice import Area, Lattice, lattice_over, medians
 
 RECENT_TASKS = 200
 # An unset τ is lowered until no more kinds of requirement set than this need scoring.
 _MAX_DEMANDS = 64
+# In a fleet with more capabilities than the first, only the second many are looked ahead to.
+_MAX_CAPABILITIES, _ASKED_FOR = 64, 12
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,14 +73,32 @@ def forecast(settings: MeekSettings, choice: Choice) -> Forecast:
 
     present = set(schedule.profile[heads].tolist())
     profiles = tuple(p if i in present else frozenset() for i, p in enumerate(schedule.profiles))
+    kinds: dict[frozenset[str], int] = {}
+    kind = [kinds.setdefault(p, len(kinds)) for p in _worth_scoring(profiles, recent)]
     if settings.tau is not None:
-        tau, demands = _demands(profiles, settings.tau, None)
+        tau, by_kind = _demands(tuple(kinds), settings.tau, None)
     else:
-        tau, demands = _demands(profiles, median_low(len(t.requires) for t in recent), _MAX_DEMANDS)
+        usual_tau = median_low(len(t.requires) for t in recent)
+        tau, by_kind = _demands(tuple(kinds), usual_tau, _MAX_DEMANDS)
+    demands = tuple(Demand(demand.profiles.take(kind), demand.sets) for demand in by_kind)
 
     lattice = lattice_over(area, settings.points, settings.step_deg)
     opens = choice.now + lead_s
     return Forecast(lattice, tau, demands, opens, opens + window_s, epsilon * window_s)
+
+
+def _worth_scoring(
+    profiles: tuple[frozenset[str], ...], recent: list[Task]
+) -> tuple[frozenset[str], ...]:
+    """Each capability costs a pass over the fleet. Of very many, those most asked for are kept."""
+    seen: set[str] = set()
+    for profile in profiles:
+        seen |= profile
+        if len(seen) > _MAX_CAPABILITIES:
+            asked = Counter(chain.from_iterable(sorted(task.requires) for task in recent))
+            kept = frozenset(name for name, _ in asked.most_common(_ASKED_FOR))
+            return tuple(kept & profile for profile in profiles)
+    return profiles
 
 
 @lru_cache(maxsize=16)
