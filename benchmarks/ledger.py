@@ -178,12 +178,17 @@ async def listing(path: Path) -> Row:
 
 
 def on_a_long_one(real: Path) -> Iterator[Row]:
-    results = []
+    runs: dict[Path, list[tuple[float, float]]] = {}
     for total in (LONG // 5, LONG):
         grow(path := Path(shutil.copy(real, real.with_name(f"{total}.db"))), total)
-        runs = [restart(path, seed) for seed in (10, 11, 12)]
-        results.append([median(column) for column in zip(*runs, strict=True)])
-    (small_s, small_mb), (large_s, large_mb) = results
+        runs[path] = []
+    # In turns, so that a change in the machine's load falls on both.
+    for seed in range(10, 15):
+        for each, results in runs.items():
+            results.append(restart(each, seed))
+    (small_s, small_mb), (large_s, large_mb) = (
+        map(median, zip(*results, strict=True)) for results in runs.values()
+    )
     yield Row(
         f"Restart after {LONG:,} finished tasks, beside {LONG // 5:,}",
         f"{large_s:.2f} s against {small_s:.2f} s, {large_s / small_s:.2f}×; {large_mb:.0f} MB "
