@@ -74,7 +74,7 @@ def test_a_decision_that_was_only_committed_is_published_at_the_next_start(
     serve(mosquitto)
     assert peer.expect("tasks/reply/desk", id="t1")["phone"] == "p1"
     peer.status("t1", state="assigned")
-    assert peer.plan("p1")[0]["task"] == "t1"
+    assert peer.expect("phones/p1/assignments", revision=2)["assignments"][0]["task"] == "t1"
 
 
 def test_retained_state_is_rebuilt_on_a_broker_that_lost_everything(broker, serve, connect):
@@ -280,3 +280,8 @@ def test_alerts_show_in_the_metrics_and_the_log(mosquitto, serve, connect):
         'meek_tasks_alerted{alert="short_handed"} 1.0',
         'meek_members_lost_total{reason="declined"} 1.0',
     } <= set(http(port, "/metrics")[1].splitlines())
+
+
+def test_after_a_stop_the_region_stays_offline(broker, serve, connect):
+    assert serve(broker).stop() == 0
+    assert connect(broker).expect("coordinator")["online"] is False

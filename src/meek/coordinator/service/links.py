@@ -51,7 +51,7 @@ class Links:
         self._room = 2 * setup.settings.max_backlog + 10_000
         self.reports, self.requests = Inbox(), Inbox()
         self.stirred = asyncio.Event()
-        self._has_connected = self._has_rival = False
+        self._has_connected = self._has_rival = self._closing = False
         self._marker, self._marker_seen = b"", False
         self._last_heard = self._last_connected = steady_s()
         self._cleared: set[str] = set()
@@ -113,6 +113,7 @@ class Links:
 
     async def close(self) -> None:
         """One that may have a successor says nothing more. Its will speaks if it has none."""
+        self._closing = True  # or it would take its own last word for a late will, and deny it
         try:
             if self._lease.held:
                 await self._request_link.close()
@@ -124,11 +125,11 @@ class Links:
             self.main.abort()
 
     def announce(self) -> None:
-        if self.main.connected:
+        if self.main.connected and not self._closing:
             self.main.publish(self._presence(online=True))
 
     def heartbeat(self) -> None:
-        if self.main.connected:
+        if self.main.connected and not self._closing:
             self.main.publish(Publication(self._topics.heartbeat, self._info(True).encode(), qos=0))
 
     def _presence(self, online: bool) -> Publication:
