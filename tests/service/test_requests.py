@@ -23,7 +23,7 @@ def test_a_task_runs_from_submission_to_done(broker, serve, connect):
     assert (quote["outcome"], quote["phone"]) == ("quoted", "p1")
     assert (reply["outcome"], reply["phone"], reply["distance_km"]) == ("accepted", "p1", 1.112)
     assert peer.status("t1", state="assigned")["start"] == reply["start"]
-    (entry,) = peer.plan("p1")
+    (entry,) = peer.expect("phones/p1/assignments", revision=2)["assignments"]
     assert (entry["task"], entry["end"], entry["note"]) == ("t1", reply["end"], "side door")
     for event in ("confirmed", "started", "done"):
         peer.send("phones/p1/progress", {"task": "t1", "event": event})

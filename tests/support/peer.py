@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import socket
 import threading
 from typing import Any, NamedTuple
 
@@ -32,6 +33,7 @@ class Peer:
         client.on_message = self._receive
         client.reconnect_delay_set(0.1, 0.2)
         client.connect("127.0.0.1", port)
+        client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         client.loop_start()
         assert self._subscribed.wait(PATIENCE_S)
 
@@ -76,11 +78,6 @@ class Peer:
         state = {**HOME, "capabilities": ["medic"], "max_speed_kmh": 30, **fields}
         self.send(f"phones/{phone}/state", state, retain=True)
         self.expect(f"phones/{phone}/assignments")
-
-    def plan(self, phone):
-        """Its bookings, once it has some."""
-        plans = lambda: self.on(f"phones/{phone}/assignments")  # noqa: E731
-        return wait_for(lambda: plans() and plans()[-1]["assignments"], f"a booking of {phone}")
 
     def status(self, task_id, client="desk", **fields):
         return self.expect(f"tasks/status/{client}/{task_id}", **fields)

@@ -9,13 +9,13 @@ import click
 
 from meek.cli.broker_options import Target, broker_options
 from meek.cli.file_options import file_options
-from meek.cli.ledger_options import ledger_option
+from meek.cli.ledger_options import RETENTION, ledger_option
 from meek.cli.options import Decorator, bundle, option, subcommand
+from meek.cli.planning_options import PlanningFlags, planning_options
 from meek.cli.policy_options import ChosenPolicy, policy_options
-from meek.cli.values import DURATION, LIST, PORT, TIME, TIME_SCALE, Parsed
+from meek.cli.values import DURATION, LIST, PORT, TIME, TIME_SCALE
 from meek.coordinator.ledger.location import Location
 from meek.coordinator.settings import Settings
-from meek.protocol.durations import parse_duration
 from meek.protocol.errors import MeekError
 from meek.protocol.topics import checked_name
 
@@ -39,14 +39,6 @@ def _limit_options() -> list[Decorator]:
     return options
 
 
-def _with_unit(text: str) -> float:
-    """What is removed cannot be brought back, so 90 must not pass for 90 seconds."""
-    seconds = parse_duration(text)
-    if not text.strip()[-1].isalpha():
-        raise ValueError(f"give a unit, such as {text.strip()}d for days")
-    return seconds
-
-
 @subcommand("serve")
 @ledger_option("The ledger, created if it is new: a file, or a postgresql:// URL.")
 @option(
@@ -64,7 +56,7 @@ def _with_unit(text: str) -> float:
 @option(
     "--retain",
     "retain_s",
-    type=Parsed("duration", _with_unit),
+    type=RETENTION,
     help="Remove the notes and places of tasks that ended this long ago, such as 90d.  "
     "[default: keep them]",
 )
@@ -83,6 +75,7 @@ def _with_unit(text: str) -> float:
 @bundle(
     "limits", lambda **given: {k: v for k, v in given.items() if v is not None}, _limit_options()
 )
+@planning_options
 @policy_options
 @file_options
 @broker_options
@@ -98,6 +91,7 @@ def command(
     start_time: datetime | None,
     resync_clock: bool,
     limits: dict[str, Any],
+    planning: PlanningFlags,
     chosen: ChosenPolicy,
     target: Target,
     **_for_prime: object,
@@ -121,7 +115,7 @@ def command(
         policy_name=chosen.name,
         seed=chosen.seed,
         prime=chosen.prime,
-        settings=settings,
+        settings=planning.apply(settings),
         time_scale=time_scale,
         start_time=start_time.timestamp() if start_time else None,
         resync_clock=resync_clock,

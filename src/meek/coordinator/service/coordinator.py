@@ -18,14 +18,15 @@ from meek.coordinator.service.lease import Lease
 from meek.coordinator.service.links import NO_BROKER, Links
 from meek.coordinator.service.logs import log_events, log_serving, log_warnings
 from meek.coordinator.service.observer import Observer
+from meek.coordinator.service.presence import presence
 from meek.coordinator.service.queries import Queries
 from meek.coordinator.service.retained import RetainedState
 from meek.coordinator.service.setup import Setup
+from meek.coordinator.service.solver import Solver
 from meek.coordinator.service.states import DUTIES, NEXT_STATE, Signal, State
 from meek.coordinator.service.timekeeper import Timekeeper
-from meek.protocol import VERSION
-from meek.protocol.clock import moment, steady_s
-from meek.protocol.messages import ClockReading, CoordinatorInfo
+from meek.protocol.clock import steady_s
+from meek.protocol.messages import CoordinatorInfo
 from meek.protocol.topics import QUERY_OPS
 
 log = structlog.get_logger()
@@ -44,13 +45,13 @@ class Coordinator:
         self._setup, self._ledger, self._lease = setup, ledger, lease
         self.dispatcher, self.state = dispatcher, State.DISCONNECTED
         self._time = Timekeeper(ledger.meta, setup.resync_clock)
-        self.now, self._started = self._time.now, moment(time.time())
+        self.now = self._time.now
         self.links = Links(setup, lease, self.now, self._info, self._signal)
         link = self.links.main
         self._committer = Committer(ledger, link, self._time, setup.settings.max_backlog)
         self._retained = RetainedState(setup, ledger, link)
         self._queries = Queries(setup, ledger, self._publish)
-        self._guard = Guard()
+        self._guard, self._solver = Guard(), Solver(self.links.stirred.set)
         self.observer = Observer()
         self.ready = asyncio.Event()
         self._chores_at = self._heartbeat_at = 0.0
@@ -90,6 +91,7 @@ class Coordinator:
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
+            self._solver.close()
             await self.links.close()
 
     async def _serve(self) -> None:
@@ -114,7 +116,8 @@ class Coordinator:
         """The reports and the requests that this state has it handle."""
         duties, links = DUTIES[self.state], self.links
         reports = links.reports.first(most) if duties.reports else []
-        return reports, links.requests.first(most) if duties.requests and links.has_room else []
+        requests = links.requests.first(most) if duties.requests and links.has_room else []
+        return reports, [] if requests and self._solver.holds(requests[0]) else requests
 
     async def _rest(self) -> None:
         links = self.links
@@ -182,28 +185,34 @@ class Coordinator:
         self._handle(batch, batch.requests)
 
     def _handle(self, batch: Batch, deliveries: list[Delivery]) -> None:
-        began = time.perf_counter()
+        dispatcher, now, began = self.dispatcher, self.now, time.perf_counter()
         until = began + BATCH_S
         for count, delivery in enumerate(deliveries):
-            if began > until:
+            message, batch.at_hand = delivery.input, delivery
+            refusal = self._refusal(delivery, handled=count)
+            if refusal:
+                self._solver.forget(delivery)
+            if began > until or not (refusal or self._solver.prepares(dispatcher, delivery, now())):
                 del deliveries[count:]
                 break
-            if not (message := delivery.input) or message.kind in QUERY_OPS:
+            if not message or message.kind in QUERY_OPS:
                 continue
-            refusal, backlog = None, self.links.requests.as_urgent_as(delivery) - count
-            if problem := self._committer.problem:
-                refusal = Rejection("ledger_error", problem)
-            elif self._guard.time_limits_fail:
-                refusal = Rejection("overloaded", _NO_TIME_LIMITS)
-            elif backlog > self._setup.settings.max_backlog:
-                refusal = Rejection("overloaded", f"{backlog:,} requests are waiting")
-            batch.at_hand = delivery
-            self.dispatcher.handle(message, self.now(), refusal)
+            dispatcher.handle(message, now(), refusal)
             ended = time.perf_counter()
             if message.kind == "submit":
                 self.observer.decided(ended - began)
             began = ended
         batch.at_hand = None
+
+    def _refusal(self, delivery: Delivery, handled: int) -> Rejection | None:
+        if problem := self._committer.problem:
+            return Rejection("ledger_error", problem)
+        if self._guard.time_limits_fail:
+            return Rejection("overloaded", _NO_TIME_LIMITS)
+        backlog = self.links.requests.as_urgent_as(delivery) - handled
+        if backlog > self._setup.settings.max_backlog:
+            return Rejection("overloaded", f"{backlog:,} requests are waiting")
+        return None
 
     def _keep_time(self, chores: bool) -> None:
         dispatcher, now = self.dispatcher, self.now
@@ -211,6 +220,7 @@ class Coordinator:
             dispatcher.set_aside(phone, now())
         (dispatcher.tick if self._resumed else dispatcher.resume)(now())
         self._resumed = True
+        self._solver.improve(dispatcher, now(), idle=not self.links.requests)
         if not chores:
             return
         stepped = self._time.wall_stepped()
@@ -279,19 +289,5 @@ class Coordinator:
                 log.exception("the broker's retained state could not be tended")
 
     def _info(self, online: bool) -> CoordinatorInfo:
-        settings = self._setup.settings
-        return CoordinatorInfo(
-            online=online,
-            version=VERSION,
-            policy=self._setup.policy_name,
-            epoch=self._ledger.meta.epoch,
-            clock=ClockReading.of(self._time.clock),
-            turnout_s=settings.turnout_s,
-            confirm_timeout_s=settings.confirm_timeout_s,
-            position_max_age_s=settings.position_max_age_s,
-            recall_s=settings.recall_s,
-            started=self._started,
-            commits=self._ledger.meta.commits,
-            term=self._ledger.term or None,
-            problem=self._committer.problem,
-        )
+        problem = self._committer.problem
+        return presence(self._setup, self._ledger, self._time, online, problem)

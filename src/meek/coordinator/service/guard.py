@@ -71,15 +71,14 @@ class Guard:
 
     def failed(self, batch: Batch, error: Exception) -> None:
         deliveries = [*batch.reports, *batch.requests]
-        if not deliveries:
+        if not deliveries and self._timed_is_suspect:
             self._blame_time(error)
         elif len(deliveries) == 1 and not batch.timed and deliveries[0].suspect:
             _blame_message(deliveries[0], error)
-        elif batch.at_hand:
-            batch.at_hand.suspect = True
         else:
-            self._timed_is_suspect |= batch.timed
-            for delivery in deliveries:
+            log.error("a turn went wrong, and its parts are tried alone", exc_info=error)
+            self._timed_is_suspect |= not deliveries or (batch.timed and not batch.at_hand)
+            for delivery in [batch.at_hand] if batch.at_hand else deliveries:
                 delivery.suspect = True
 
     def sets_aside(self, fault: PhoneFault) -> bool:
@@ -94,7 +93,6 @@ class Guard:
         return True
 
     def _blame_time(self, error: Exception) -> None:
-        self._timed_is_suspect = True
         if isinstance(error, PhoneFault) and self.sets_aside(error):
             return
         self._pause_s = min(_LAST_PAUSE_S, 2 * self._pause_s or _FIRST_PAUSE_S)

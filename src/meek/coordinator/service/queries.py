@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import structlog
@@ -89,9 +90,11 @@ class Queries:
         found = await self._ledger.history(task_id)
         if found is None or owner not in (None, found[0].client):
             return _invalid("unknown_task", f"{owner or 'the region'} has no task {task_id}")
-        record = found[0]
-        events = await asyncio.to_thread(lambda: _within_a_page(history_events(*found)))
-        omitted = len(found[1]) - len(events)
+        record, history = found
+        if owner:
+            history = [replace(event, data=_for_owner(event.data)) for event in history]
+        events = await asyncio.to_thread(lambda: _within_a_page(history_events(record, history)))
+        omitted = len(history) - len(events)
         detail = f"{omitted:,} events in the middle are left out" if omitted > 0 else None
         standing = {"state": record.state, "task": views.resolved(record)}
         return {"outcome": "found", **standing, "events": events, "detail": detail}
@@ -111,6 +114,11 @@ class Queries:
             context = {"client": query.sender, "op": query.kind, "detail": str(reply.detail)}
             changes.warnings.append(("invalid request", context))
         self._send(changes)
+
+
+def _for_owner(data: Fields) -> Fields:
+    """Where a phone set out from may be its owner's home, or the place of another client's task."""
+    return {name: value for name, value in data.items() if name != "origin"}
 
 
 def _within_a_page(events: list[HistoryEvent]) -> list[HistoryEvent]:

@@ -17,6 +17,7 @@ class Timekeeper:
     def __init__(self, meta: Meta, resync: bool = False) -> None:
         """Go on from the ledger's last reading, and never from before it."""
         wall = time.time()
+        self.started = wall
         self._follows_wall = meta.follows_wall
         start = meta.time + max(0.0, wall - meta.wall) * meta.scale
         if meta.follows_wall and (resync or abs(start - wall) <= STEP_S):
