@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import socket
 import tempfile
 import time
@@ -18,6 +19,7 @@ from tests.support.processes import MEEK, Process
 PREFIX = "meek/v1/default/"
 SETTINGS = "set_tcp_nodelay true\nmax_inflight_messages 1000\nmax_queued_messages 200000"
 _PATIENCE_S = 120
+_PATH = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(Path.cwd())]))
 
 
 class Bare:
@@ -52,7 +54,7 @@ def broker() -> Iterator[Mosquitto]:
 
 @contextlib.contextmanager
 def background(mosquitto: Mosquitto, name: str, *command: object) -> Iterator[Process]:
-    process = Process(command, mosquitto.folder / name, {"PYTHONPATH": Path.cwd()})
+    process = Process(command, mosquitto.folder / name, {"PYTHONPATH": _PATH})
     try:
         yield process
     finally:

@@ -14,6 +14,7 @@ from benchmarks import stage
 from benchmarks.report import Row, ms
 from meek.protocol.clock import moment
 from tests.support.brokers import Mosquitto
+from tests.support.postgres import Postgres
 from tests.support.waiting import wait_for
 
 WINDOW = 500
@@ -63,7 +64,7 @@ def echo(port: int) -> None:
 
 
 def report_positions(port: int, phones: int = 5_000, every_s: float = 10.0) -> None:
-    """Each phone has strayed by up to 50 m, so most reports change a plan's `leave_by`."""
+    """Each phone has strayed by up to 50 m."""
     client, began = stage.Bare(port, "nothing", lambda _: None), time.monotonic()
     print("ready", flush=True)
     for number, (topic, state) in enumerate(cycle(stage.states(phones))):
@@ -84,13 +85,13 @@ def beside(broker: Mosquitto, role: str) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def region(broker: Mosquitto, policy: str, phones: int) -> Iterator[None]:
+def region(broker: Mosquitto, policy: str, phones: int, *flags: object) -> Iterator[None]:
     """Every phone starts with two bookings on average, and the run adds to them."""
-    with stage.coordinator(broker, "--policy", "greedy") as first:
+    with stage.coordinator(broker, "--policy", "greedy", *flags) as first:
         stage.enrol(broker.port, phones)
         load(broker.port, 2 * phones, WINDOW, seed=5)
         first.stop()
-    with stage.coordinator(broker, "--policy", policy):
+    with stage.coordinator(broker, "--policy", policy, *flags):
         time.sleep(1 + phones / 1000)  # it republishes every plan and status
         yield
 
@@ -100,7 +101,7 @@ def middle(loads: list[Load]) -> Load:
 
 
 def rates() -> Iterator[Row]:
-    runs = {name: [] for name in ("echo", "echo singly", "greedy", "greedy singly")}
+    runs = {name: [] for name in ("echo", "echo singly", "greedy", "greedy singly", "postgres")}
     for _ in range(ROUNDS):
         with stage.broker() as broker:
             with beside(broker, "echo"):
@@ -109,13 +110,26 @@ def rates() -> Iterator[Row]:
             with region(broker, "greedy", 1_000):
                 runs["greedy singly"].append(load(broker.port, 500, 1, seed=6))
                 runs["greedy"].append(load(broker.port, 4_000, WINDOW))
-    bare, bare_singly, own, singly = map(middle, runs.values())
+        with (
+            Postgres() as server,
+            stage.broker() as broker,
+            region(broker, "greedy", 1_000, "--db", server.url),
+        ):
+            load(broker.port, 500, 1, seed=6)
+            runs["postgres"].append(load(broker.port, 4_000, WINDOW))
+    bare, bare_singly, own, singly, shared = map(middle, runs.values())
     yield Row(
         "Submit to durable reply, Greedy, 1,000 phones, pipelined",
         f"{own.per_s:,.0f} a second ({own.accepted:.0%} accepted) against the echo's "
         f"{bare.per_s:,.0f}: {own.per_s / bare.per_s:.2f} of it",
-        "0.25 of the echo; 1,000 a second",
-        own.per_s >= max(1000, bare.per_s / 4),
+        "a third of the echo",
+        own.per_s >= bare.per_s / 3,
+    )
+    yield Row(
+        "The same on PostgreSQL",
+        f"{shared.per_s:,.0f} a second, {shared.per_s / own.per_s:.2f} of SQLite's rate",
+        "a half",
+        shared.per_s >= own.per_s / 2,
     )
     with stage.broker() as broker, region(broker, "meek", 1_000):
         meek = load(broker.port, 1_000, WINDOW)
@@ -124,8 +138,8 @@ def rates() -> Iterator[Row]:
     yield Row(
         "One at a time, Greedy",
         f"p50 {ms(singly.p50_s)} against the echo's {ms(bare_singly.p50_s)}, {slower:.1f}×",
-        "10×",
-        slower <= 10,
+        "6×",
+        slower <= 6,
     )
 
 
@@ -167,8 +181,8 @@ def positions() -> Row:
     return Row(
         "Greedy, pipelined, with 5,000 phones reporting every 10 s",
         f"{loud:,.0f} a second against {quiet:,.0f} without, {1 - loud / quiet:.0%} slower",
-        "20% slower",
-        loud >= 0.8 * quiet,
+        "10% slower",
+        loud >= 0.9 * quiet,
     )
 
 
