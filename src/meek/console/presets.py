@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from meek.protocol import limits
 from meek.protocol.durations import parse_duration
-from meek.protocol.fields import PRIORITIES, fold_capability
 
 EXAMPLE = "Cardiac arrest: emergency, send medic, send aid, within 8m, for 40m"
 
@@ -40,6 +39,9 @@ def parse_preset(text: str) -> Preset:
 
 
 def _add(preset: Preset, part: str) -> None:
+    # Here, since it loads pydantic, and every command's --help loads this module.
+    from meek.protocol.fields import PRIORITIES, fold_capability
+
     match part.lower().split(maxsplit=1):
         case [word] if word in PRIORITIES:
             preset.priority = word
