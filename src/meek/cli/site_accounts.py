@@ -114,7 +114,7 @@ def phones(folder: Path, csv: Path, region: str | None, conventions: Conventions
 def roster(
     folder: Path, csv: Path, bridge: str, region: str | None, conventions: Conventions
 ) -> None:
-    """Give an OwnTracks bridge exactly the apps of a roster (id,user,device)."""
+    """Give a lone OwnTracks bridge the apps of a roster (id,user,device)."""
     from meek.site.lists import set_apps
 
     with reported(folder) as change:

@@ -59,6 +59,9 @@ def init(folder: Path, /, hosts: tuple[str, ...], regions: tuple[str, ...], **gi
                 folder, site
             )
     if site.team:
+        click.echo(f"The console will be at {site.console_url}")
+        if site.team.roster:
+            click.echo(f"Everyone's QR code is in {folder / pages.SHEET}")
         click.echo(f"Times are shown in {site.team.timezone}.")
         if site.team.proxy:
             click.echo(f"Give Caddy the lines in {folder / pages.CADDYFILE}.")

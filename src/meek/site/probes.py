@@ -11,7 +11,7 @@ from meek.live.view import RegionView
 from meek.protocol.broker import Broker
 from meek.protocol.connection import Received, Session
 from meek.protocol.link import Link, unique_id
-from meek.protocol.messages import Request
+from meek.protocol.messages import ListRequest
 from meek.protocol.topics import Publication, Topics
 from meek.site.record import Site, url
 
@@ -46,7 +46,7 @@ async def ask_region(folder: Path, site: Site, region: str) -> tuple[RegionView,
     await link.start()
     try:
         for _ in range(round(PATIENCE_S / _RESEND_S)):
-            link.publish(Publication(topics.request("get", name), Request(id=name).encode()))
+            link.publish(Publication(topics.request("list", name), ListRequest(limit=1).encode()))
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(answered.wait(), _RESEND_S)
             if answered.is_set() or not (view.coordinator and view.coordinator.online):

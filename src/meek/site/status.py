@@ -105,7 +105,10 @@ def _check_phones(folder: Path, site: Site, view: RegionView) -> Iterator[Findin
         yield Finding("note", "no phone is online, so every task would be rejected")
     if site.team and RESPONDERS in site.services and site.team.region == view.topics.region:
         roster = people.in_force(folder, site)
-        if absent := [person.label for person in roster if person.id not in online]:
+        known = {name for name, phone in view.phones.items() if phone.state}
+        if missing := [p.label for p in roster if p.home and not p.user and p.id not in known]:
+            yield Finding("fault", f"the responders' service has not enrolled {_some(missing)}")
+        elif absent := [person.label for person in roster if person.id not in online]:
             yield Finding("note", f"offline, or with no position yet: {_some(absent)}")
 
 

@@ -46,7 +46,7 @@ class Upkeep:
             try:
                 self._look()
                 last_fault = ""
-            except (MeekError, OSError) as error:
+            except Exception as error:  # whatever it is, the next change must still be seen
                 if str(error) != last_fault:
                     self._say(f"The site's files cannot be kept up to date: {error}")
                 last_fault = str(error)
