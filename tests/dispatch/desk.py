@@ -8,6 +8,7 @@ from meek.coordinator.dispatch.inputs import Input
 from meek.coordinator.scheduling.policies.greedy import greedy
 from meek.coordinator.settings import Settings
 from meek.protocol.clock import moment
+from meek.protocol.messages import Assignments, Reply, Status
 from meek.protocol.topics import Topics
 from tests.support.memory_ledger import MemoryLedger
 from tests.support.peer import HOME
@@ -22,6 +23,15 @@ def at(seconds):
 
 def elapsed(text):
     return datetime.fromisoformat(text).timestamp() - START
+
+
+def assert_as_modelled(topic, payload):
+    """The dispatcher writes messages by hand, and they must be what their models would write."""
+    model = {"status": Status, "assignments": Assignments, "reply": Reply}.get(
+        TOPICS.route(topic).kind
+    )
+    if model and payload:
+        assert json.loads(model.model_validate_json(payload).encode()) == json.loads(payload)
 
 
 class Desk:
@@ -57,7 +67,10 @@ class Desk:
         self.ledger.commit(changes)
         self.warnings += changes.warnings
         for topic, payload, *_ in changes.retained:
+            assert_as_modelled(topic, payload)
             self.latest[topic.removeprefix(TOPICS.prefix)] = payload and json.loads(payload)
+        for topic, payload, *_ in changes.replies:
+            assert_as_modelled(topic, payload)
         return [json.loads(reply.payload) for reply in changes.replies]
 
     def ask(self, op, data, client="desk", **how):

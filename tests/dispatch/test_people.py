@@ -235,6 +235,21 @@ def test_someone_at_the_door_keeps_the_task_until_it_is_given_up(pair, lat, ever
     assert pair.standing() == ("failed", "near", "unreachable")
 
 
+def test_one_stray_fix_does_not_end_work_that_has_gone_on_for_hours(pair):
+    at_work(pair, start_within_s=300)
+    pair.report("near", 8 * 3600, 300, **SCENE)
+    pair.report("near", 8 * 3600 + 300, 300, lat=47.64)
+    assert pair.standing() == ("started", "near", None)
+
+
+def test_going_offline_does_not_clear_the_doubt_over_an_unconfirmed_booking(pair):
+    pair.state("near", confirms=True)
+    pair.submit(not_before=at(DAY))
+    pair.wait_until(200)
+    pair.presence("near", False)
+    assert (pair.alert(), pair.kinds().count("alert")) == ("silent", 1)
+
+
 def test_someone_who_left_without_a_word_does_not_hold_a_task_for_ever(pair):
     at_work(pair, start_within_s=300)
     pair.report("near", 900 + 6 * 3600 + 1, 300, lat=47.55)

@@ -18,6 +18,8 @@ NEAR_KM = 0.3
 """A phone this close to a place is at it: pins and fixes are both that far out at times."""
 
 _REMEMBERED = 8
+# Receivers are noisier than people who stand still.
+_WANDER_KM = 0.075
 # A phone's top speed is a figure to plan by, and real trips beat it.
 _SPEEDING = 1.25
 _NULL_ISLAND = Place(0.0, 0.0)
@@ -33,6 +35,10 @@ class Dated(NamedTuple):
 
 def is_near(a: Place, b: Place) -> bool:
     return distance_km(a, b) <= NEAR_KM
+
+
+def has_wandered(a: Place, b: Place) -> bool:
+    return distance_km(a, b) >= _WANDER_KM
 
 
 def date(

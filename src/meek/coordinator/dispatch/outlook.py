@@ -137,11 +137,13 @@ class Outlook:
             prospect.doubts("early", "started before the window opened")
 
         there = distance_km(self._position.place, record.place) <= _AT_WORK_KM
+        booking.away_at = None if there else booking.away_at or self._position.at
+        left = booking.away_at is not None and self._position.at > booking.away_at
         if timer.lapsed(max(due, by_last_word), limits.overrun_grace_s):
             reason = "overrun" if self._phone.belief.offline_since is None else "offline"
             detail = "never said that it had finished" if moved_on else "fell silent at work"
             prospect.trouble = Trouble("given_up", reason, detail, silence=not moved_on)
-        elif over and not there and timer.lapsed(entry.member.finish_by, limits.give_up_s):
+        elif over and left and timer.lapsed(entry.member.finish_by, limits.give_up_s):
             prospect.trouble = Trouble("expired", "overrun", "left, and never said it had finished")
 
         if not moved_on:
@@ -154,95 +156,100 @@ class Outlook:
         return prospect
 
     def _ahead(self, entry: Entry, leg: Leg) -> Prospect:
-        record, booking, member, timer = entry.record, entry.booking, entry.member, self._timer
-        first, place, tolerance_s = self._first, leg.booking.task.place, self._tolerance_s
-        same_leg = leg.origin == self._place
-        trip = (
-            leg.trip if same_leg else self._travel.trip(self._place, place, self._plan.phone.pace)
-        )
-        there = first and is_near(self._place, place) and trip.time_s < math.inf
+        booking, duration_s, timer = entry.booking, entry.member.duration_s, self._timer
+        place, trip = leg.booking.task.place, leg.trip
+        if self._place is not leg.origin and self._place != leg.origin:
+            trip = self._travel.trip(self._place, place, self._plan.phone.pace)
+        there = self._first and is_near(self._place, place) and trip.time_s < math.inf
         arrival = max(booking.start, self._free_at + trip.time_s)
         at_best = max(booking.start, self._at_best + trip.time_s)
         start = arrival + self._stalled_s(entry, leg, trip.time_s, there)
-        if first and timer.lapsed(arrival, tolerance_s / 4):
+        if self._first and timer.lapsed(arrival, self._tolerance_s / 4):
             start, at_best = max(start, timer.now), timer.now
-        prospect = Prospect(entry, start, start + member.duration_s)
 
-        # A flexible task was promised its window, and any other its start.
-        closes = max(booking.start, member.start_by)
-        late_at = min(
-            closes + tolerance_s / 2, math.inf if record.flexible else booking.start + tolerance_s
-        )
-        late = start > late_at or (first and timer.lapsed(booking.start, late_at - booking.start))
-        spoke_at = self._phone.belief.spoke_at
-        if late and there and timer.now < spoke_at + self._quiet_s:
-            prospect.doubts("not_started", "is at the place, and has not started")
-        elif late and first and arrival <= late_at and spoke_at <= leg.leave_by:
-            prospect.doubts("silent", "has not been heard since it was to leave")
-        elif late or booking.start > member.start_by + 2 * TIME_TOLERANCE_S:
-            held = f"is held up at {self._held_by} and " if self._held_by else ""
-            behind_s = start - min(booking.start, member.start_by)
-            doubt = (
-                f"{held}would be {span(behind_s)} late" if start < math.inf else "has no way there"
-            )
-            prospect.doubts("late", doubt)
-            if not there:
-                reason = "overrun" if self._held_by else "unreachable"
-                prospect.trouble = Trouble("late", reason, doubt, start - tolerance_s)
-        elif booking.started_too_early and not timer.reached(leg.leave_by - self._limits.recall_s):
-            prospect.doubts("early", "said from elsewhere that it had started")
-
+        prospect = Prospect(entry, start, start + duration_s)
+        self._judge_lateness(prospect, leg, arrival, there)
         self._judge_silence(prospect, leg, arrival, there)
-        if timer.lapsed(member.finish_by, self._limits.give_up_s):
-            prospect.trouble = Trouble("expired", "unreachable", "never started it")
-        elif record.hard_deadline and at_best > closes + tolerance_s / (2 if there else 4):
-            reason = prospect.trouble.reason if prospect.trouble else "unreachable"
-            prospect.trouble = Trouble("given_up", reason, "cannot start it by its hard deadline")
-        elif record.hard_deadline:
-            timer.reached(closes + tolerance_s / (2 if there else 4) + 1e-3)
-
+        self._judge_deadlines(prospect, at_best, there)
+        # It may have done the work without a word, and then it is not going back.
         been_and_gone = booking.visited and not there and self._position.at > leg.booking.end
         if not (been_and_gone or start == math.inf):
             self._place, self._first = place, False
-            self._free_at, self._at_best = prospect.end, at_best + member.duration_s
+            self._free_at, self._at_best = prospect.end, at_best + duration_s
         return prospect
+
+    def _judge_lateness(self, prospect: Prospect, leg: Leg, arrival: float, there: bool) -> None:
+        (record, _, booking), start_by = prospect.entry, prospect.entry.member.start_by
+        timer, start, spoke_at = self._timer, prospect.start, self._phone.belief.spoke_at
+        # A flexible task was promised its window, and any other its start.
+        late_at = max(booking.start, start_by) + self._tolerance_s / 2
+        if not record.flexible:
+            late_at = min(late_at, booking.start + self._tolerance_s)
+        overdue = self._first and timer.lapsed(booking.start, late_at - booking.start)
+        late = overdue or start > late_at
+        if late and there and timer.now < spoke_at + self._quiet_s:
+            prospect.doubts("not_started", "is at the place, and has not started")
+        elif overdue and arrival <= late_at and spoke_at <= leg.leave_by:
+            prospect.doubts("silent", "has not been heard since it was to leave")
+        elif late or booking.start > start_by + 2 * TIME_TOLERANCE_S:
+            doubt = "has no way there"
+            if start < math.inf:
+                held = f"is held up at {self._held_by} and " if self._held_by else ""
+                doubt = f"{held}would be {span(start - min(booking.start, start_by))} late"
+            prospect.doubts("late", doubt)
+            if not there:
+                reason = "overrun" if self._held_by else "unreachable"
+                prospect.trouble = Trouble("late", reason, doubt, start - self._tolerance_s)
+        elif booking.started_too_early and not timer.reached(leg.leave_by - self._limits.recall_s):
+            prospect.doubts("early", "said from elsewhere that it had started")
 
     def _judge_silence(self, prospect: Prospect, leg: Leg, arrival: float, there: bool) -> None:
         booking, limits, timer = prospect.entry.booking, self._limits, self._timer
-        phone, belief = self._phone, self._phone.belief
+        phone, belief, absent_since = self._phone, self._phone.belief, self._absent_since
+        unconfirmed = phone.terms.confirms and booking.state == "assigned"
         asked_at = max(booking.booked_at, phone.confirms_since)
-        unanswered = phone.terms.confirms and booking.state == "assigned"
-        missed = None
-        if self._absent_since is not None:
-            reason = "offline" if belief.offline_since is not None else "unreachable"
-            missed = (reason, "went offline" if reason == "offline" else "is not being heard")
-            lapsed = timer.lapsed(self._absent_since, limits.offline_grace_s)
-        elif unanswered and timer.lapsed(asked_at, limits.confirm_timeout_s):
-            missed, lapsed = ("unconfirmed", "did not confirm"), True
-        if missed:
+        unconfirmed = unconfirmed and timer.lapsed(asked_at, limits.confirm_timeout_s)
+        absent = absent_since is not None and timer.lapsed(absent_since, limits.offline_grace_s)
+        if absent or (absent_since is not None and not unconfirmed):
+            offline = belief.offline_since is not None
+            cause = ("offline", "went offline") if offline else ("unreachable", "is not heard")
+        elif unconfirmed:
+            cause = ("unconfirmed", "did not confirm")
+        else:
+            cause = ("unreachable", "fell silent, and was not seen to start")
+        # One that came to the place, and was there when last heard, is most likely at work.
+        arrived = there and booking.approach is not None
+
+        if unconfirmed or absent_since is not None:
             imminent = timer.reached(leg.leave_by - limits.recall_s)
-            if lapsed or imminent:
-                prospect.doubts("silent", missed[1])
-            # One that came to the place before its signal went is most likely inside.
-            inside = there and booking.approach is not None and missed[0] == "offline"
-            if lapsed and imminent and not inside:
-                prospect.trouble = Trouble("absent", *missed, silence=missed[0] == "unconfirmed")
-        if not self._first:
+            if imminent or absent or unconfirmed:
+                prospect.doubts("silent", cause[1])
+            if imminent and (absent or unconfirmed) and not arrived:
+                prospect.trouble = Trouble("absent", *cause, silence=cause[0] == "unconfirmed")
+        if not self._first or (absent_since is not None and not absent):
             return
-        last_sign = max(booking.start, min(arrival, self._position.at + limits.position_max_age_s))
-        if missed and missed[0] == "unconfirmed":
-            last_sign = (
-                booking.start
-                if not (there and booking.approach)
-                else max(last_sign, belief.spoke_at)
-            )
-        elif belief.spoke_at > booking.start and not missed:
-            # Its next report may be a whole grace away, and more so if it has arrived.
-            patience_s = limits.start_grace_s if there else self._tolerance_s
-            last_sign = max(last_sign, belief.spoke_at + patience_s)
-        if timer.lapsed(last_sign, limits.start_grace_s) and (not missed or lapsed):
-            reason, detail = missed or ("unreachable", "fell silent, and was not seen to start")
-            prospect.trouble = Trouble("gone", reason, detail, silence=True)
+        last_sign = booking.start
+        if arrived or not unconfirmed:  # to be heard is no confirmation
+            last_sign = max(last_sign, min(arrival, self._position.at + limits.position_max_age_s))
+            if belief.spoke_at > booking.start and not absent:
+                # Its next report may be a whole grace away, and more so if it has arrived.
+                patience_s = limits.start_grace_s if there else self._tolerance_s
+                last_sign = max(last_sign, belief.spoke_at + patience_s)
+        if timer.lapsed(last_sign, limits.start_grace_s):
+            prospect.trouble = Trouble("gone", *cause, silence=True)
+
+    def _judge_deadlines(self, prospect: Prospect, at_best: float, there: bool) -> None:
+        (record, _, booking), member = prospect.entry, prospect.entry.member
+        if self._timer.lapsed(member.finish_by, self._limits.give_up_s):
+            prospect.trouble = Trouble("expired", "unreachable", "never started it")
+        elif record.hard_deadline:
+            # Word of a punctual start takes a moment to come.
+            closes = max(booking.start, member.start_by) + self._tolerance_s / (2 if there else 4)
+            self._timer.reached(closes + 1e-3)
+            if at_best > closes:
+                reason = prospect.trouble.reason if prospect.trouble else "unreachable"
+                detail = "cannot start it by its hard deadline"
+                prospect.trouble = Trouble("given_up", reason, detail)
 
     def _stalled_s(self, entry: Entry, leg: Leg, remaining_s: float, there: bool) -> float:
         """A phone that has long come no nearer is expected to take as long again to get going."""

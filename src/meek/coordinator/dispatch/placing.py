@@ -18,8 +18,9 @@ from meek.coordinator.scheduling.policies.greedy import greedy
 from meek.coordinator.scheduling.scheduler import Limits, PolicyError
 from meek.coordinator.scheduling.verdicts import Rejection, Verdict, Verdicts
 
-# Phones named one by one in a task's history. The rest are only counted.
-NAMED_PHONES = 32
+# A task's history names every phone of a small fleet, and the nearest few of a large one. The rest
+# are only counted.
+_SMALL_FLEET, _NEAREST = 32, 8
 VERDICT_NAMES = [verdict.name.lower() for verdict in Verdict]
 _FORMER_BOOKINGS = 16
 
@@ -241,7 +242,7 @@ def _grounds(region: Region, search: Search) -> Facts:
 
 
 def _evidence(verdicts: Verdicts) -> Facts:
-    nearest = verdicts.nearest(NAMED_PHONES)
+    nearest = verdicts.nearest(_SMALL_FLEET if len(verdicts.codes) <= _SMALL_FLEET else _NEAREST)
     return {
         "verdicts": {VERDICT_NAMES[verdict]: n for verdict, n in verdicts.counts().items() if n},
         "nearest": [(name, VERDICT_NAMES[verdict], km) for name, verdict, km in nearest],

@@ -5,6 +5,7 @@ import math
 from dataclasses import replace
 
 from meek.coordinator.dispatch import placing
+from meek.coordinator.dispatch.belief import has_wandered
 from meek.coordinator.dispatch.faults import blaming
 from meek.coordinator.dispatch.outlook import Outlook, Prospect
 from meek.coordinator.dispatch.postings import Postings
@@ -17,15 +18,12 @@ from meek.coordinator.scheduling.model import Plan
 from meek.coordinator.scheduling.scheduler import Limits
 from meek.protocol import limits
 from meek.protocol.fields import PRIORITIES
-from meek.travel.geo import distance_km
 
 # One step takes at most this many decisions and looks at about this many bookings and phones, so
 # that requests are answered in between. What is left falls due at once.
 _DECISIONS, _LOOKS = 8, 2_000
 # An estimate is told again once it has moved by this much.
 _DRIFT_S = 60.0
-# A phone that wanders less than this keeps its plan. Receivers are noisier than people.
-_WANDER_KM = 0.075
 # A booking comes forward only to gain this much.
 _WORTH_HURRYING_S = 15.0
 _HURRIED_AT_ONCE = 4
@@ -88,6 +86,7 @@ class Promises:
         region = self._region
         timer = Timer(now, self.hearing_since, self._settings.recovery_grace_s)
         plan = region.schedule.plans.get(phone.id)
+        region.waiting.pop(phone.id, None)
         self._looks -= 1 + len(plan.bookings if plan else ())
         if not phone.enrolled and not (plan and plan.bookings):
             region.schedule.remove(phone.id)
@@ -104,7 +103,16 @@ class Promises:
             ):
                 for prospect in outlook.prospects:
                     self._tell(phone, prospect, timer)
+                self._note_waiting(phone, outlook)
         self._wake(phone.id, timer.next)
+
+    def _note_waiting(self, phone: PhoneRecord, outlook: Outlook) -> None:
+        """Most reports come from such phones, and change nothing that a review would find."""
+        plan, prospects = self._region.schedule.plans[phone.id], outlook.prospects
+        calm = all(not p.alert and p.start == p.entry.booking.start for p in prospects)
+        if prospects and calm and plan.takes_work and not (phone.post or phone.unbooked_work):
+            leg = next(self._region.schedule.legs(plan))
+            self._region.waiting[phone.id] = -math.inf if leg.booking.started else leg.leave_by
 
     def _follow(self, phone: PhoneRecord, timer: Timer) -> None:
         """Until it must leave, a phone is planned from wherever it was last seen."""
@@ -121,7 +129,7 @@ class Promises:
             phone.origin = position
             return
         waits = position.at < leg.leave_by and not leg.booking.started
-        if waits and distance_km(position.place, leg.origin) >= _WANDER_KM:
+        if waits and has_wandered(leg.origin, position.place):
             region.stand(phone, position, timer.now)
             region.revise(phone)
 

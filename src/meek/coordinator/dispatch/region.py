@@ -92,6 +92,8 @@ class Region:
         """Phones with a new position and no other news, which can wait for a later commit."""
         self.to_review: dict[str, None] = {}
         """Phones that something has touched."""
+        self.waiting: dict[str, float] = {}
+        """Phones that stand by with nothing in doubt, each with the time until which it may."""
         self.freed: set[str] = set()
         """Those of them that have just lost or finished a booking."""
         self.stirred_at: Place | None = None

@@ -42,6 +42,8 @@ class Reports:
             return
         if isinstance(message, PhoneState):
             self._state(phone, message, report, now)
+            if self._still_waits(phone, now):
+                return
         elif isinstance(message, Progress):
             if not report.retained or message.booking is not None:
                 hear_progress(region, phone, message, now)
@@ -52,6 +54,12 @@ class Reports:
             phone.enrolled, phone.left_at = False, now
             region.save(phone)
         region.to_review[phone.id] = None
+
+    def _still_waits(self, phone: PhoneRecord, now: float) -> bool:
+        if now >= self._region.waiting.get(phone.id, now):
+            return False
+        origin = self._region.schedule.plans[phone.id].phone.place
+        return not beliefs.has_wandered(origin, phone.position.place)
 
     def _state(self, phone: PhoneRecord, state: PhoneState, report: Input, now: float) -> None:
         region, belief = self._region, phone.belief

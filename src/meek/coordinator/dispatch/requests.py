@@ -24,7 +24,6 @@ from meek.protocol.messages import (
     MoveRequest,
     OpenRequest,
     Question,
-    Reply,
     Request,
     TaskRequest,
 )
@@ -65,20 +64,21 @@ class Requests:
         record = region.find(name) if name else None
         if record and (asked.kind, fields["outcome"]) in _WITH_STANDING:
             fields |= {**views.standing(record), **replies.off_map(record)}
-            fields["task"] = None if asked.kind == "move" else views.resolved(record)
+            fields["task"] = None if asked.kind == "move" else views.task_fields(record)
         elif record and fields["outcome"] in ("cancelled", "completed"):
             fields |= {"state": record.state, "revision": record.revision}
         elif asked.kind == "quote":
             fields["at"] = moment(now)
-        reply = Reply(**{**fields, "op": asked.kind, "id": name, "request": request.request})
-        if reply.outcome == "invalid":
-            changes.invalid.append(str(reply.reason))
+        outcome = fields["outcome"]
+        if outcome == "invalid":
+            changes.invalid.append(fields["reason"])
             region.warn(
-                "invalid request", client=asked.sender, op=reply.op, detail=str(reply.detail)
+                "invalid request", client=asked.sender, op=asked.kind, detail=fields["detail"]
             )
-        publication = Publication(region.topics.reply(asked.sender), reply.encode())
+        payload = views.reply(asked.kind, name, {**fields, "request": request.request})
+        publication = Publication(region.topics.reply(asked.sender), payload)
         changes.replies.append(publication)
-        if len(changes.events) > events_before or reply.outcome == "noted":
+        if len(changes.events) > events_before or outcome == "noted":
             changes.owed.append(publication)
 
     def _fields(

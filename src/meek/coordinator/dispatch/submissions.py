@@ -15,10 +15,11 @@ from meek.coordinator.scheduling.scheduler import Limits
 from meek.coordinator.scheduling.verdicts import Rejection
 from meek.protocol import limits
 from meek.protocol.decode import BadMessage
-from meek.protocol.messages import Member, Point, Question, Reply, TaskRequest
+from meek.protocol.messages import Member, Question, TaskRequest
 from meek.protocol.text import span
 
 _LATER_FIELDS = {"priority", "team", "together", "flexible", "hard_deadline", "phone"}
+_ALONE = [Member()]
 
 
 def sent_at(request: Question, received_at: float) -> float:
@@ -29,7 +30,7 @@ def new_record(request: TaskRequest, client: str, received_at: float) -> TaskRec
     asked_at = sent_at(request, received_at)
     not_before = request.not_before.timestamp() if request.not_before else asked_at
     members = []
-    for member in request.team or [Member()]:
+    for member in request.team or _ALONE:
         duration_s = request.duration_s if member.duration_s is None else member.duration_s
         finish_by = max(not_before, asked_at) + (request.start_within_s or 0.0) + duration_s
         if given := member.finish_by or request.finish_by:
@@ -77,7 +78,7 @@ class Submissions:
             slot = placement.slot
             member.booking = BookingRecord(0, slot.phone, slot.start, slot.distance_km, now)
             member.booking.off_map = off_map(record.place) or off_map(placement.origin)
-        origin = Point(lat=placements[0].origin.lat, lon=placements[0].origin.lon)
+        origin = {"lat": placements[0].origin.lat, "lon": placements[0].origin.lon}
         return {"outcome": "quoted", **_booked(record), "origin": origin}
 
     def submit(self, record: TaskRecord, now: float, refusal: Rejection | None) -> Fields:
@@ -97,7 +98,7 @@ class Submissions:
             region.stirred_at = self._replans.improve_about = record.place
             self._postings.note_accepted()
             fields = {"outcome": "accepted", **_booked(record)}
-        record.answer = Reply(op="submit", id=record.id, **fields).encode().decode()
+        record.answer = views.reply("submit", record.id, fields).decode()
         region.scheduler.history.add(record.task())
         return fields
 
@@ -124,11 +125,7 @@ def repeat(record: TaskRecord, client: str, request: TaskRequest) -> Fields:
 
 
 def _booked(record: TaskRecord) -> Fields:
-    """What is expected of a new booking is what was promised, so that goes unsaid."""
-    fields: Fields = {**views.booking_fields(record), "expected_start": None, "expected_end": None}
-    for member in fields.get("team", ()):
-        member.expected_start = member.expected_end = None
-    return {**fields, **replies.off_map(record)}
+    return {**views.booking_fields(record, expected=False), **replies.off_map(record)}
 
 
 def _digest(request: TaskRequest) -> str:
@@ -141,6 +138,7 @@ def _digest(request: TaskRequest) -> str:
         request.requires,
         request.note or None,
     ]
-    if later := request.model_dump(mode="json", include=_LATER_FIELDS, exclude_defaults=True):
+    named = request.model_fields_set & _LATER_FIELDS
+    if later := named and request.model_dump(mode="json", include=named, exclude_defaults=True):
         content.append(later)
     return hashlib.blake2b(json.dumps(content).encode(), digest_size=12).hexdigest()

@@ -18,7 +18,7 @@ from meek.coordinator.scheduling.slots import Slot
 from meek.coordinator.scheduling.verdicts import Verdict
 from meek.protocol import limits as bounds
 from meek.protocol.decode import BadMessage
-from meek.protocol.messages import DutyRequest, MoveRequest, PhoneOption
+from meek.protocol.messages import DutyRequest, MoveRequest
 from meek.protocol.text import span
 
 _OPTIONS = 50
@@ -93,12 +93,12 @@ def options(region: Region, record: TaskRecord, request: MoveRequest, now: float
     known = {name: km for name, _, km in verdicts.nearest(_OPTIONS) if name not in soonest}
     known = {name: slot.distance_km for name, slot in soonest.items()} | known
     found = [
-        PhoneOption(
-            phone=name,
-            verdict=placing.VERDICT_NAMES[verdicts.of(name)],
-            distance_km=round(km, 2),
-            start=views.time(soonest[name].start if name in soonest else None),
-        )
+        {
+            "phone": name,
+            "verdict": placing.VERDICT_NAMES[verdicts.of(name)],
+            "distance_km": round(km, 2),
+            **({"start": views.time(soonest[name].start)} if name in soonest else {}),
+        }
         for name, km in known.items()
         if name != entry.booking.phone
     ]

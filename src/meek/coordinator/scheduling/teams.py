@@ -6,7 +6,7 @@ a matching. A task with no team is a team of one.
 
 import math
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -98,7 +98,9 @@ def simultaneous(offers: Sequence[Offer], wanted: float | None = None) -> list[O
         return None
 
     def at(time: float) -> list[Offer]:
-        return [Offer.of(offer.slots.between(time, time)) for offer in offers]
+        # One float for all, though a slot may open a rounding error later.
+        found = (offer.slots.between(time, time) for offer in offers)
+        return [Offer.of(replace(slots, start=np.full(len(slots), time))) for slots in found]
 
     def open_at(member: int, time: float) -> Bools:
         slots = offers[member].slots

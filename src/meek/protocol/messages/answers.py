@@ -189,6 +189,8 @@ class Reply(Staffed, _Answer):
     """Of the task's status, beside `state`."""
     task: ResolvedTask | None = None
     """In the reply to a get."""
+    alert_detail: str | None = None
+    """As in the task's status."""
     reported_done_at: Time | None = None
     """As in the task's status."""
     at: Time | None = None

@@ -115,7 +115,9 @@ class TaskRequest(Request):
     def _one_deadline(self) -> Self:
         if (self.finish_by is None) == (self.start_within_s is None):
             raise ValueError("give exactly one of 'finish_by' and 'start_within_s'")
-        for member in self.team or [Member()]:
+        if not self.team:
+            check_window(self.not_before, self.finish_by, self.duration_s)
+        for member in self.team or ():
             duration_s = self.duration_s if member.duration_s is None else member.duration_s
             check_window(self.not_before, member.finish_by or self.finish_by, duration_s)
         if self.phone and len(self.team or ()) > 1:

@@ -54,6 +54,8 @@ class BookingRecord:
     """On the way: the least time that was left to travel, and when that was."""
     visited: bool = False
     """The phone has been seen at the place."""
+    away_at: float | None = None
+    """At work: the first of the fixes that have since all put it elsewhere."""
     overtaken: bool = False
     """The phone has since started other work."""
     started_too_early: bool = False
