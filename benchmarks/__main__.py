@@ -5,7 +5,7 @@ import platform
 import re
 from pathlib import Path
 
-PARTS = ("decisions", "throughput", "fleet", "ledger", "startup")
+PARTS = ("decisions", "release", "throughput", "fleet", "ledger", "startup")
 
 
 def hardware() -> str:

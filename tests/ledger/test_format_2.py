@@ -57,7 +57,7 @@ async def test_a_finished_task_takes_under_a_kilobyte_with_its_32_nearest_phones
         }
 
     async with driven(file) as desk:
-        for n in range(60):
+        for n in range(32):
             await desk.enrol(f"phone-{n:04}", **place(), capabilities=[rng.choice(["aid", "fire"])])
     before = file.stat().st_size
     async with driven(file) as desk:

@@ -2,7 +2,7 @@
 
 from meek.coordinator.scheduling import solver
 from meek.coordinator.scheduling.decision import Decision
-from meek.coordinator.scheduling.model import Plan
+from meek.coordinator.scheduling.model import Plan, Task
 from meek.coordinator.scheduling.replanning import (
     Neighbourhood,
     Orders,
@@ -16,12 +16,14 @@ from meek.travel.geo import Place
 
 # No plan is touched to save less travel than this.
 _LEAST_SAVING_S = 30.0
+_RECENT_TASKS = 200
 _WHY = "flexible bookings were rearranged to fit it"
 
 
 class Replanner:
     def __init__(self, scheduler: Scheduler) -> None:
         self._schedule, self._turnout_s = scheduler.schedule, scheduler.turnout_s
+        self._history = scheduler.history
 
     @property
     def possible(self) -> bool:
@@ -34,12 +36,10 @@ class Replanner:
             return None
         if not case.searches[0].verdicts().counts()[Verdict.BUSY]:
             return None  # no booking stands in its way
-        return neighbourhood(self._schedule, task.place, task, now, self._turnout_s)
+        return self._cut(task.place, task, now)
 
     def to_improve(self, about: Place, now: float) -> Neighbourhood | None:
-        if not self.possible:
-            return None
-        return neighbourhood(self._schedule, about, None, now, self._turnout_s)
+        return self._cut(about, None, now) if self.possible else None
 
     def decision(self, cut: Neighbourhood, orders: Orders | None, now: float) -> Decision:
         """What the solver found, if it still holds and is worth the upheaval."""
@@ -54,6 +54,10 @@ class Replanner:
             for name, plan in plans.items()
         )
         return Decision.of(schedule, plans, {}) if saved_s >= _LEAST_SAVING_S else Decision()
+
+    def _cut(self, about: Place, new: Task | None, now: float) -> Neighbourhood | None:
+        recent = self._history.latest(_RECENT_TASKS)
+        return neighbourhood(self._schedule, about, new, recent, now, self._turnout_s)
 
     def _travel_s(self, plan: Plan) -> float:
         return sum(leg.trip.time_s for leg in self._schedule.legs(plan))

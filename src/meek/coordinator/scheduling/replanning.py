@@ -6,6 +6,7 @@ stands by then, and drops it if it no longer fits.
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -63,6 +64,8 @@ class Neighbourhood(NamedTuple):
     trips_s: dict[Pace, Floats]
     """Between `places`, each with the margin."""
     now: float
+    scarcity: list[float]
+    """For each route, how much of the firm work falls to such a phone. The mean is 1."""
 
 
 def route_of(
@@ -86,7 +89,12 @@ def route_of(
 
 
 def neighbourhood(
-    schedule: Schedule, about: Place, new: Task | None, now: float, turnout_s: float
+    schedule: Schedule,
+    about: Place,
+    new: Task | None,
+    recent: list[Task],
+    now: float,
+    turnout_s: float,
 ) -> Neighbourhood | None:
     """None where nothing could come of it."""
     routes: list[Route] = []
@@ -105,7 +113,9 @@ def neighbourhood(
     index = {place: number for number, place in enumerate(dict.fromkeys(places))}
     paces = {route.plan.phone.pace for route in routes}
     trips_s = {pace: _trips_s(schedule, list(index), pace) for pace in paces}
-    return Neighbourhood(routes, Booking(new, 0.0) if new else None, index, trips_s, now)
+    return Neighbourhood(
+        routes, Booking(new, 0.0) if new else None, index, trips_s, now, _scarcity(routes, recent)
+    )
 
 
 def plans_for(
@@ -195,6 +205,16 @@ def _timed(
         start = phone.clear_of_breaks(max(anchor.start, free_at + trips_s[-1]), trips_s[-1], 0.0)
         return timed if start <= anchor.start + TIME_TOLERANCE_S else None
     return timed
+
+
+def _scarcity(routes: list[Route], recent: list[Task]) -> list[float]:
+    """Each recent firm task is shared among the phones that could do it."""
+    shares = np.zeros(len(routes))
+    for needs, count in Counter(task.requires for task in recent if not task.flexible).items():
+        able = np.array([needs <= route.plan.phone.capabilities for route in routes])
+        shares += count * able / max(1, able.sum())
+    scarcity: list[float] = (shares / (shares.mean() or 1.0)).tolist()
+    return scarcity
 
 
 def _nearest(schedule: Schedule, place: Place) -> Iterator[Plan]:

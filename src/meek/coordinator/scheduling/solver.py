@@ -26,8 +26,8 @@ _NEIGHBOURS, _PERTURBATIONS = 20, 10
 _CHANGE_S = 30
 # Once a booking has changed phones this often, it does so again only to get a task accepted.
 _CHANGES = 3
-# A phone with more capabilities is worth keeping free, so each one more is charged for.
-_CAPABILITY_S = 300
+# Work that goes to a phone on which more firm tasks depend is charged for the time that it takes.
+_SCARCITY = 1.0
 # What a second of lateness costs during the search, in seconds of travel.
 _LATENESS = 30
 _BANNED, _NEVER_S = 10**9, 10**8
@@ -154,7 +154,6 @@ def _problem(cut: Neighbourhood, work: list[_Work]) -> "pyvrp.ProblemData":
 def _charges(cut: Neighbourhood, work: list[_Work], taker: int) -> NDArray[np.int64]:
     """What one route pays for each booking, beside the trip to it."""
     phone = cut.routes[taker].plan.phone
-    sizes = [len(route.plan.phone.capabilities) for route in cut.routes]
 
     def charge(booking: Booking, holder: int, movable: bool) -> int:
         if holder == taker:
@@ -165,7 +164,8 @@ def _charges(cut: Neighbourhood, work: list[_Work], taker: int) -> NDArray[np.in
             return 0 if holder == _NOBODY else _CHANGE_S
         if booking.changes >= _CHANGES:
             return _BANNED
-        return _CHANGE_S + _CAPABILITY_S * max(0, sizes[taker] - sizes[holder])
+        scarcer = max(0.0, cut.scarcity[taker] - cut.scarcity[holder])
+        return _CHANGE_S + round(_SCARCITY * scarcer * booking.task.duration_s)
 
     return np.array([charge(*each) for each in work], np.int64)
 
