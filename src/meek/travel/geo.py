@@ -15,6 +15,7 @@ EARTH_RADIUS_KM = 6371.0088
 KM_PER_DEGREE = EARTH_RADIUS_KM * math.pi / 180
 
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 Vector = tuple[float, float, float]
 
 

@@ -1,11 +1,16 @@
 """The one interface to travel: times from and to a place, and the way between two."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple, Protocol
 
+import numpy as np
+from numpy.typing import NDArray
+
 from meek.protocol.fields import MODES
-from meek.travel.geo import Floats, Place
+from meek.protocol.messages import Closure
+from meek.travel.geo import Floats, Place, Singles
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +49,16 @@ class Trips(NamedTuple):
     distance_km: Floats
 
 
+class Zones(NamedTuple):
+    """A map's rough table, for looking ahead. It knows nothing of closures."""
+
+    of: Callable[[Floats], NDArray[np.intp]]
+    """The zone of each place."""
+    s_per_km: Singles
+    stretch: Singles
+    """From zone to zone: the time and the length of a trip, for each km of its great circle."""
+
+
 class Way(Protocol):
     """One trip as it is driven."""
 
@@ -60,7 +75,19 @@ class Way(Protocol):
 
 class Travel(Protocol):
     """Times may differ by direction. They keep the triangle inequality, and none is less than the
-    great circle at top speed: the slot search and Meek's pruning rely on both."""
+    great circle at top speed: the slot search and Meek's pruning rely on both. (A phone that has
+    stopped may leave either way along its road, so a stop can save it the time to turn round.)"""
+
+    @property
+    def path(self) -> Path | None:
+        """The map's file, if there is one."""
+
+    @property
+    def identity(self) -> str | None:
+        """The same for two maps only if their roads are."""
+
+    def under(self, closures: Sequence[Closure]) -> "Travel":
+        """Travel with these areas closed, and no others. This one stays as it is."""
 
     def trip(self, origin: Place, target: Place, pace: Pace) -> Trip: ...
 
@@ -74,6 +101,12 @@ class Travel(Protocol):
 
     def estimates_s(self, origins: Floats, targets: Floats, pace: Pace) -> Floats:
         """For looking ahead: quick and rough, from each origin (rows) to each target (columns)."""
+
+    def zones(self, mode: str) -> Zones | None:
+        """None where trips are straight."""
+
+    def touches(self, closure: Closure) -> bool:
+        """Whether any road lies in its area."""
 
     def off_map(self, place: Place) -> bool:
         """Whether there is a map and the place is not on it, so that a straight line stands in."""

@@ -1,9 +1,12 @@
 """Travel with no map: the great circle at top speed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
+from meek.protocol.messages import Closure
 from meek.travel.geo import Floats, Place, distance_km, distances_km, rough_distances_km, toward
-from meek.travel.model import Ends, Pace, Travel, Trip, Trips
+from meek.travel.model import Ends, Pace, Travel, Trip, Trips, Zones
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +23,12 @@ class StraightWay:
 
 
 class StraightLine:
+    path: Path | None = None
+    identity: str | None = None
+
+    def under(self, closures: Sequence[Closure]) -> Travel:
+        return self
+
     def trip(self, origin: Place, target: Place, pace: Pace) -> Trip:
         km = distance_km(origin, target)
         return Trip(km * pace.s_per_km, km)
@@ -36,6 +45,12 @@ class StraightLine:
 
     def estimates_s(self, origins: Floats, targets: Floats, pace: Pace) -> Floats:
         return rough_distances_km(origins, targets) * pace.s_per_km
+
+    def zones(self, mode: str) -> Zones | None:
+        return None
+
+    def touches(self, closure: Closure) -> bool:
+        return False
 
     def off_map(self, place: Place) -> bool:
         return False

@@ -1,0 +1,204 @@
+"""Quickest ways through one mode's graph, by SciPy's Dijkstra.
+
+A *cost* is a time and a length in one whole number, with the time in the higher digits. So one
+search gives both, the shorter of two equally quick ways wins, and sums are exact: a trip costs the
+same whichever end it is searched from, and whatever was searched before.
+
+A search spreads from one spot, either *outward* or, against the arcs, *inward*. It labels each
+state with the cost up to the nearer end of its arc.
+"""
+
+from collections import OrderedDict
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from meek.travel.geo import Floats
+from meek.travel.roads.graph import Graph
+from meek.travel.roads.links import Ints, Links
+from meek.travel.roads.snapping import Snapper, Spots
+
+_TICKS_PER_S, _UNITS_PER_KM, _TICK = 100, 10_000, 2.0**25
+_KEPT_BYTES = 48 << 20
+_SEEDS = 256
+
+
+def cost_of(time_s: Any, km: Any = 0.0) -> Any:
+    return np.rint(time_s * _TICKS_PER_S) * _TICK + np.rint(km * _UNITS_PER_KM)
+
+
+def time_and_km(cost: Floats) -> tuple[Floats, Floats]:
+    ticks = np.floor(cost / _TICK)
+    units = np.subtract(cost, ticks * _TICK, out=cost.copy(), where=cost < np.inf)
+    return ticks / _TICKS_PER_S, units / _UNITS_PER_KM
+
+
+class Spot(NamedTuple):
+    link: int
+    share: float
+
+
+class Stretch(NamedTuple):
+    """A part of a way: along one link, from one share of it to another."""
+
+    link: int
+    begin: float
+    end: float
+    time_s: float
+
+
+class _Turns:
+    """The turns, sorted by the state that a search comes from. One more row stands for its spot."""
+
+    def __init__(self, near: Ints, far: Ints, turn: Floats, states: int) -> None:
+        order = np.argsort(near, kind="stable")
+        self.near, self.turn = near[order], turn[order]
+        self.far = np.append(far[order], np.full(_SEEDS, states)).astype(np.int32)
+        rows = self.near.searchsorted(np.arange(states + 1))
+        self.rows = np.append(rows, len(self.far)).astype(np.int32)
+
+
+class Layout:
+    """All that closures do not change."""
+
+    def __init__(self, links: Links, graph: Graph) -> None:
+        self.links, self.graph, self.states = links, graph, len(graph.arc)
+        arcs, first = np.unique(graph.arc, return_index=True)
+        self.state_of = np.full(2 * len(links), self.states + 1, np.int32)
+        """For each arc. One that may not be used has a state that no search reaches."""
+        self.state_of[arcs] = first
+        self.copies = np.arange(len(arcs), self.states)
+        self.time_s = np.zeros(2 * len(links))
+        self.time_s[graph.arc] = graph.time_s
+        self.cost = cost_of(self.time_s, links.km.repeat(2))
+        two_way = (self.state_of.reshape(-1, 2) < self.states).all(axis=1)
+        self.snapper = Snapper(links, graph.joins, two_way)
+        turn = cost_of(graph.turn_s)
+        self.turns = {
+            True: _Turns(graph.before, graph.after, turn, self.states),
+            False: _Turns(graph.after, graph.before, turn, self.states),
+        }
+
+    def up_to(self, arc: Ints, share: Any) -> Floats:
+        """The cost from an arc's beginning to a share of its link."""
+        done = np.where(arc & 1, 1 - share, share)
+        cost: Floats = cost_of(self.time_s[arc] * done, self.links.km[arc >> 1] * done)
+        return cost
+
+
+class Network:
+    """A layout under one set of closures. It keeps its latest searches."""
+
+    def __init__(
+        self, layout: Layout, low: Floats, high: Floats, kept_bytes: int = _KEPT_BYTES
+    ) -> None:
+        self.layout, self._low, self._high = layout, low, high
+        self._kept: OrderedDict[tuple[Spot, bool], tuple[float, Floats]] = OrderedDict()
+        self._most_kept = min(4096, max(8, kept_bytes // (8 * layout.states)))
+
+    def searched_s(self, spot: Spot, outward: bool) -> float:
+        """How far a kept search from this spot went; below zero if there is none."""
+        return self._kept.get((spot, outward), (-1.0,))[0]
+
+    def costs(self, spot: Spot, outward: bool, others: Spots, within_s: float) -> Floats:
+        """From the spot to the others, or from them to it. Beyond `within_s`, maybe infinite."""
+        key = (spot, outward)
+        if self.searched_s(spot, outward) < within_s:
+            self._kept[key] = within_s, self._merged(self._search(spot, outward, within_s), outward)
+            if len(self._kept) > self._most_kept:
+                self._kept.popitem(last=False)
+        self._kept.move_to_end(key)
+        within_s, labels = self._kept[key]
+        arcs = 2 * others.link + np.array([[0], [1]])
+        by_arc = labels[self.layout.state_of[arcs]] + self._part(arcs, others.share, outward)
+        costs: Floats = by_arc.min(axis=0)
+        if len(same := (others.link == spot.link).nonzero()[0]):
+            shares = (spot.share, others.share[same])
+            direct = self._direct(spot.link, *(shares if outward else shares[::-1]))
+            costs[same] = np.minimum(costs[same], direct)
+        # Past the limit, a quicker way may not have been looked at.
+        costs[costs > cost_of(within_s) + _TICK] = np.inf
+        return costs
+
+    def stretches(self, origin: Spot, target: Spot, within_s: float) -> list[Stretch]:
+        """The quickest way, which must be known to take no longer than this."""
+        layout, arc_of = self.layout, self.layout.graph.arc
+        labels, previous = self._search(origin, True, within_s, return_predecessors=True)
+        last = (arc_of >> 1 == target.link).nonzero()[0]
+        costs = labels[last] + self._part(arc_of[last], target.share, True)
+        direct = self._direct(*origin, target.share) if origin.link == target.link else np.inf
+        time_s = float(time_and_km(np.array([min(direct, costs.min())]))[0][0])
+        if direct <= costs.min():
+            return [Stretch(*origin, target.share, time_s)]
+        path = [last[costs.argmin()]]
+        while previous[path[-1]] != layout.states:
+            path.append(previous[path[-1]])
+        path.reverse()
+        seeds = zip(*self._seeds(origin, True), strict=True)
+        first = min((seed, arc) for state, seed, arc in seeds if state == path[0])[1]
+        arcs = [int(first), *arc_of[path].tolist()]
+        spans = np.diff([0.0, *time_and_km(labels[path])[0], time_s]).tolist()
+        way = [Stretch(a >> 1, a & 1, 1 - (a & 1), s) for a, s in zip(arcs, spans, strict=True)]
+        way[0], way[-1] = way[0]._replace(begin=origin.share), way[-1]._replace(end=target.share)
+        return way
+
+    def _part(self, arc: Ints, share: Any, beginning: bool) -> Floats:
+        """The cost of an arc before a share of its link, or after; infinite if that is closed."""
+        link, cost = arc >> 1, self.layout.up_to(arc, share)
+        is_open = np.where(
+            (arc & 1) != beginning, share < self._low[link], share > self._high[link]
+        )
+        return np.where(is_open, cost if beginning else self.layout.cost[arc] - cost, np.inf)
+
+    def _direct(self, link: int, begin: Any, end: Any) -> Floats:
+        """Between shares of one link, without leaving it."""
+        layout, arc = self.layout, 2 * link + np.asarray(end < begin)
+        is_open = np.maximum(begin, end) < self._low[link]
+        is_open |= np.minimum(begin, end) > self._high[link]
+        is_open &= (layout.state_of[arc] < layout.states) | (begin == end)
+        return np.where(is_open, layout.up_to(arc, end) - layout.up_to(arc, begin), np.inf)
+
+    @cached_property
+    def _matrices(self) -> dict[bool, Any]:
+        layout, matrices = self.layout, {}
+        cost = np.where(self._low.repeat(2) < np.inf, np.inf, layout.cost)[layout.graph.arc]
+        for outward, turns in layout.turns.items():
+            weights = np.append(cost[turns.near] + turns.turn, np.full(_SEEDS, np.inf))
+            shape = (layout.states + 2,) * 2
+            rows = np.append(turns.rows, turns.rows[-1])
+            matrices[outward] = csr_array((weights, turns.far.copy(), rows), shape=shape)
+        return matrices
+
+    def _seeds(self, spot: Spot, outward: bool) -> tuple[list[int], list[float], list[int]]:
+        """The states next to a spot's link, the cost up to each, and the arc that leads there."""
+        layout, turns = self.layout, self.layout.turns[outward]
+        arcs = np.array([2 * spot.link, 2 * spot.link + 1])
+        found: tuple[list[int], list[float], list[int]] = ([], [], [])
+        for arc, part in zip(arcs.tolist(), self._part(arcs, spot.share, not outward), strict=True):
+            states = [layout.state_of[arc]] if layout.state_of[arc] < layout.states else []
+            if not outward:
+                states += layout.copies[layout.graph.arc[layout.copies] == arc].tolist()
+            for state in states:
+                row = slice(turns.rows[state], turns.rows[state + 1])
+                found[0].extend(turns.far[row].tolist())
+                found[1].extend((turns.turn[row] + part).tolist())
+                found[2].extend([arc] * (row.stop - row.start))
+        return found
+
+    def _search(self, spot: Spot, outward: bool, within_s: float, **options: bool) -> Any:
+        matrix, source = self._matrices[outward], self.layout.states
+        states, costs, _ = self._seeds(spot, outward)
+        unused = _SEEDS - len(states)
+        matrix.indices[-_SEEDS:] = (states + [source] * unused)[:_SEEDS]
+        matrix.data[-_SEEDS:] = (costs + [np.inf] * unused)[:_SEEDS]
+        return dijkstra(matrix, indices=source, limit=cost_of(within_s) + _TICK, **options)
+
+    def _merged(self, labels: Floats, outward: bool) -> Floats:
+        """One may arrive on a copy of an arc, but sets out on the arc itself."""
+        layout = self.layout
+        if outward and len(copies := layout.copies):
+            np.minimum.at(labels, layout.state_of[layout.graph.arc[copies]], labels[copies])
+        return labels
