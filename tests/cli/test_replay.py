@@ -1,13 +1,16 @@
 """Whole runs over MQTT. Turnouts are long, so that a busy machine makes no phone late."""
 
+import csv
 import json
 import subprocess
 import sys
 from dataclasses import replace
+from datetime import datetime
 
 import pytest
 
-from meek.lab.scenario import write_scenario
+from meek.coordinator.scheduling.model import Task
+from meek.lab.scenario import Scenario, write_scenario
 from meek.lab.town import Town
 from tests.support.processes import meek
 
@@ -72,3 +75,19 @@ def test_a_task_whose_status_has_been_cleared_is_counted_without_asking(town):
     command = [sys.executable, "-c", BRIEF_STATUSES, "replay", *map(str, [town, *QUICK])]
     *asked, summary = subprocess.check_output(command, text=True).splitlines()
     assert json.loads(summary)["accepted"] == 2 and "followed early" not in asked
+
+
+def test_a_realistic_replay_books_teams_and_counts_what_became_of_them(tmp_path):
+    scenario = Town(0).scenario(phones=8, hours=0.5, calls_per_hour=10)
+    roomy = [replace(task, finish_by=task.finish_by + 7200) for task in scenario.tasks[:3]]
+    tasks = [Task.of_team([task, replace(task, requires=frozenset())]) for task in roomy]
+    actual_s = {(task.id, member): 100 + member for task in tasks for member in (0, 1)}
+    write_scenario(tmp_path, Scenario(scenario.phones, tasks, actual_s))
+    ran = meek("replay", tmp_path, "--realistic", *QUICK, "--out", tmp_path / "out.csv")
+    summary = json.loads(ran.stdout)
+    assert summary["done"] + summary["failed"] == summary["accepted"] == 3
+    rows = [row for row in csv.DictReader((tmp_path / "out.csv").open()) if row["ended"]]
+    assert rows
+    for row in rows:
+        took = datetime.fromisoformat(row["ended"]) - datetime.fromisoformat(row["began"])
+        assert took.total_seconds() == pytest.approx(100 + int(row["member"]))
