@@ -52,8 +52,8 @@ def main() -> None:
 @jobs
 def table(folders: Sequence[Path], seeds: int, names: Sequence[str], jobs: int | None) -> None:
     """Acceptance, move and wait of every policy, as Markdown."""
-    _row("Scenario", "Policy", "Accepted, %", "Mean move, km", "Mean wait, min")
-    _row("---", "---", "--:", "--:", "--:")
+    row("Scenario", "Policy", "Accepted, %", "Mean move, km", "Mean wait, min")
+    row("---", "---", "--:", "--:", "--:")
     for folder in folders:
         scenario, label = read_scenario(folder), folder.resolve().name
         for name in names:
@@ -63,7 +63,7 @@ def table(folders: Sequence[Path], seeds: int, names: Sequence[str], jobs: int |
             accepted = f"{fmean(rates):.2f}" + (f" ± {stdev(rates):.2f}" if rates[1:] else "")
             move_km = fmean(run.mean_move_km or 0 for run in found)
             wait_s = fmean(run.mean_wait_s or 0 for run in found)
-            _row(label, name, accepted, f"{move_km:.2f}", f"{wait_s / 60:.1f}")
+            row(label, name, accepted, f"{move_km:.2f}", f"{wait_s / 60:.1f}")
             label = ""
 
 
@@ -73,12 +73,12 @@ def table(folders: Sequence[Path], seeds: int, names: Sequence[str], jobs: int |
 @jobs
 def checks(folders: Sequence[Path], trials: int, jobs: int | None) -> None:
     """Foresight's lead over Greedy. Fails if a whole 95% interval lies below zero."""
-    _row("Case", "Greedy, %", "Foresight, %", "Lead in points (95% interval)")
-    _row("---", "--:", "--:", "--:")
+    row("Case", "Greedy, %", "Foresight, %", "Lead in points (95% interval)")
+    row("---", "--:", "--:", "--:")
     worse = []
     for case, greedy, foresight in _cases(folders, trials, jobs):
         lead = interval(np.subtract(foresight, greedy))
-        _row(case, f"{fmean(greedy):.1f}", f"{fmean(foresight):.1f}", worded(lead))
+        row(case, f"{fmean(greedy):.1f}", f"{fmean(foresight):.1f}", worded(lead))
         if lead is None or lead.high < 0:
             worse.append(case)
     if worse:
@@ -148,7 +148,7 @@ def _run(scenario: Scenario, name: str, seed: int, since: float = 0) -> Measures
     return measure([outcome for outcome in outcomes if outcome.task.arrival >= since])
 
 
-def _row(*cells: str) -> None:
+def row(*cells: str) -> None:
     print(f"| {' | '.join(cells)} |", flush=True)
 
 

@@ -1,15 +1,18 @@
 import json
 import subprocess
+import time
 
 import pytest
 
 from meek.coordinator.dispatch.inputs import MODELS
 from meek.protocol import contract
+from meek.protocol.clock import moment
 from meek.protocol.decode import BadMessage, decode
-from meek.protocol.topics import REQUEST_OPS
+from meek.protocol.topics import REQUEST_OPS, Topics
 from tests.support.peer import HOME
 
 TASK = {"id": "t1", **HOME, "duration_s": 600, "start_within_s": 900}
+SOON = moment(time.time() + 3600).isoformat()
 STATE = {**HOME, "capabilities": ["medic"], "max_speed_kmh": 30}
 LATER = "2099-01-05T09:00:00+01:00"
 
@@ -60,6 +63,14 @@ def test_asyncapis_own_parser_accepts_the_document_and_refuses_a_broken_one(node
         ("submit", {**TASK, "lat": 91}, False),
         ("submit", {**TASK, "id": "a/b"}, False),
         ("submit", {**TASK, "not_before": "2099-01-05T09:00:00"}, False),
+        ("submit", {**TASK, "priority": "emergency", "team": [{"requires": ["medic"]}, {}]}, True),
+        ("submit", {**TASK, "priority": "high"}, False),
+        ("submit", {**TASK, "team": [{"lat": 1}]}, False),
+        ("submit", {**TASK, "team": [{}] * 33}, False),
+        ("amend", {"id": "t1", "priority": None, "note": ""}, True),
+        ("list", {"state": "open", "limit": 501}, False),
+        ("duty", {"phone": "p1"}, False),
+        ("progress", {"task": "t1", "event": "extend", "remaining_s": 60}, True),
         ("cancel", {"id": "t1", "phone": "p1"}, False),
         ("move", {"id": "t1", "phone": "p1"}, True),
         ("state", {**STATE, "battery": 80}, True),
@@ -88,6 +99,15 @@ def test_a_live_coordinators_traffic_fits_every_channel(mosquitto, serve, connec
     replies = [
         peer.ask("quote", TASK),
         peer.submit("t1", note="side door"),
+        peer.ask("amend", {"id": "t1", "priority": "urgent"}),
+        peer.ask("options", {"id": "t1"}),
+        peer.ask("explain", {"id": "t1"}),
+        peer.submit("team", team=[{}, {"duration_s": 60}], together=True, flexible=True),
+        peer.ask("list", {"state": "open"}),
+        peer.ask("cancel", {"id": "team"}),
+        ask_beside_tasks(peer, "duty", {"phone": "p1", "on_duty": True, "until": SOON}),
+        ask_beside_tasks(peer, "close", {"id": "bridge", **HOME, "radius_m": 50}),
+        ask_beside_tasks(peer, "open", {"id": "bridge"}),
         peer.ask("move", {"id": "t1"}),
         peer.ask("get", {"id": "t1"}),
         peer.ask("complete", {"id": "t1"}),
@@ -102,14 +122,21 @@ def test_a_live_coordinators_traffic_fits_every_channel(mosquitto, serve, connec
     peer.send("coordinator/ping", {})
     peer.expect("coordinator/heartbeat")
 
-    assert len({reply["outcome"] for reply in replies}) == 8
-    channels = contract.asyncapi()["channels"].keys()
+    assert len({reply["outcome"] for reply in replies}) == 10
+    # With no map there are no closures, and alerts come from the responders' service.
+    channels = contract.asyncapi()["channels"].keys() - {"closures", "alerts"}
     assert check_traffic(peer) == channels >= set(REQUEST_OPS)
 
     retained = {seen.topic for seen in connect_and_drain(connect, mosquitto) if seen.retained}
     kinds = {t.split("/")[1] if t.startswith("tasks") else t.split("/")[-1] for t in retained}
     operations = contract.asyncapi()["operations"].items()
-    assert kinds == {name for name, o in operations if o["bindings"]["mqtt"]["retain"]}
+    assert kinds == {name for name, o in operations if o["bindings"]["mqtt"]["retain"]} & channels
+
+
+def ask_beside_tasks(peer, op, data):
+    topics = Topics()
+    peer.send(topics.request(op, "desk").removeprefix(topics.prefix), {**data, "request": op})
+    return peer.expect("tasks/reply/desk", request=op)
 
 
 def connect_and_drain(connect, broker):

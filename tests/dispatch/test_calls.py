@@ -314,3 +314,13 @@ def test_making_room_never_slides_a_held_up_booking_past_its_window():
     desk.progress("p0", "extend", "first", remaining_s=3000)
     desk.submit(not_before=at(3500), start_within_s=50)
     assert elapsed(desk.status("visit")["start"]) <= 700
+
+
+def test_the_alert_of_a_member_ends_with_its_work(station):
+    station.submit(team=[FIRE, {"duration_s": 3000}])
+    for name in ("both", "medic"):
+        station.progress(name, "started")
+    station.report("both", 900)
+    assert station.alert() == "overrun"
+    station.progress("both", "done")
+    assert (station.status()["state"], station.alert()) == ("started", None)

@@ -60,7 +60,8 @@ class IdealRun:
         """Of flexible bookings."""
         for task in scenario.tasks:
             self._run_until(task.arrival)
-            self._answer(task)
+            if self._answer(task):
+                self._tidy(task.place, task.arrival)
         self._posts = None
         self._run_until(math.inf)
         self.post_moves.sort(key=lambda move: move.leave)
@@ -75,8 +76,7 @@ class IdealRun:
         while self._endings and self._endings[0][0] <= time:
             end, name = heapq.heappop(self._endings)
             self._travel_until(end)
-            plan = schedule.plans[name]
-            if plan.bookings and plan.bookings[0].end <= end:
+            while (plan := schedule.plans[name]).bookings and plan.bookings[0].end <= end:
                 leg = next(schedule.legs(plan))
                 task = leg.booking.task
                 self._travelled(task, leg.trip.distance_km)
@@ -84,7 +84,7 @@ class IdealRun:
                 self._send_to_posts(task.place, end)
         self._travel_until(time)
 
-    def _answer(self, task: Task) -> None:
+    def _answer(self, task: Task) -> bool:
         scheduler, now = self._scheduler, task.arrival
         case = scheduler.consider(task, now)
         decision = case.decide()
@@ -96,13 +96,15 @@ class IdealRun:
             reason = case.rejection()[0].reason
             self._outcomes |= {(task.id, m.member): Outcome(m, reason=reason) for m in task.members}
         scheduler.history.add(task)
-        if not decision.placements:
-            return
+        return bool(decision.placements)
+
+    def _tidy(self, about: Place, now: float) -> None:
+        """What the coordinator does between requests, once it has accepted a task."""
         if self._replanner:
-            self._carry_out(self._solved(self._replanner.to_improve(task.place, now), now), now)
+            self._carry_out(self._solved(self._replanner.to_improve(about, now), now), now)
         if self._posts:
             self._posts.note_accepted()
-            self._send_to_posts(task.place, now)
+            self._send_to_posts(about, now)
 
     def _solved(self, cut: Neighbourhood | None, now: float) -> Decision:
         if not (cut and self._replanner):

@@ -39,7 +39,8 @@ def reply(op: str, task_id: str | None, fields: Fields) -> bytes:
 def alert_of(record: TaskRecord) -> str | None:
     if record.finished:
         return None
-    alerts = {"short_handed" if b.state == "failed" else b.alert for b in record.bookings}
+    alerts = {booking.alert for booking in record.bookings if booking.open}
+    alerts.update("short_handed" for booking in record.bookings if booking.state == "failed")
     return next((alert for alert in ALERTS if alert in alerts), None)
 
 

@@ -28,9 +28,9 @@ _URGENT_S = 3600.0
 # The time ahead that is looked at, as a share of a typical call's duration.
 _HORIZON = 0.5
 # The chance that a phone which is idle all that time is still so when the call comes.
-_STAYS_FREE = 0.7
+_STAYS_FREE = 0.8
 # The edge of a phone's reach is blurred over this share of it, so that no single call sways a move.
-_BLUR = 0.3
+_BLUR = 0.15
 # Each accepted task earns one move, and a few can be saved up.
 _MOVES_SAVED, _MOVES_AT_ONCE = 8, 3
 # Being asked to move is a bother in itself. It counts five times as much when moves run short.
