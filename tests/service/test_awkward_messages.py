@@ -100,3 +100,24 @@ def test_the_loss_of_either_link_is_logged(mosquitto, spawn):
         assert process.wait_for_log("lost the broker", link="requests")["level"] == "warning"
         wait_for(lambda: process.stderr.count("regained the broker") == 2)
         assert http(port, "/health")[0] == 200
+
+
+@pytest.mark.parametrize("kind", ["mosquitto", "nats_node"])
+def test_repeats_and_near_misses_are_taken_for_what_they_mean(request, kind, serve, connect):
+    broker = request.getfixturevalue(kind)
+    process, peer = serve(broker, "--supervisor", "a,b"), connect(broker)
+    for _ in range(3):
+        peer.enrol("p1", capabilities=["sanita\u0308ter"], available_untill="2099-01-01T00:00:00Z")
+    peer.enrol("p2", capabilities=["\uff53anitäter"], lat=47.62)
+    assert peer.submit("t1", requires=["Sanitäter"])["phone"] == "p1"
+    for supervisor, phone in (("a", "p2"), ("b", "p1")):
+        peer.send(f"tasks/move/{supervisor}", {"id": "t1", "phone": phone, "request": 1})
+        assert peer.expect(f"tasks/reply/{supervisor}", outcome="moved")["phone"] == phone
+    peer.ask("cancel", {"id": "t1"})
+    for _ in range(20):
+        peer.send("phones/p1/progress", {"task": "t1", "event": "done"})
+    peer.enrol("p3")
+    assert [event["kind"] for event in peer.ask("explain", {"id": "t1"})["events"]].count(
+        "late"
+    ) == 1
+    assert process.stderr.count("available_untill") == 1

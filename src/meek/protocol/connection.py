@@ -114,6 +114,11 @@ class Connection:
         self._unwritten += 1
         return self._client.publish(topic, payload, qos, retain).mid
 
+    def push(self) -> None:
+        """Write now what would otherwise wait for the event loop's next round."""
+        if self._write_due:
+            self._write()
+
     def subscribe(self, topic: str) -> None:
         self._client.subscribe(topic, self._session.qos(topic))
 

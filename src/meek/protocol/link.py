@@ -107,6 +107,11 @@ class Link:
         self._flushed.clear()
         self._send()
 
+    def push(self) -> None:
+        """Put what has been published on the wire, ahead of whatever the caller does next."""
+        if self._connection:
+            self._connection.push()
+
     def subscribe(self, topic: str) -> None:
         """On this connection and later ones."""
         self._added.add(topic)

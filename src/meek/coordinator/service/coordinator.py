@@ -258,6 +258,8 @@ class Coordinator:
     def _publish(self, changes: Changes) -> None:
         for publication in (*changes.retained, *changes.replies):
             self.links.main.publish(publication)
+        if changes.replies:
+            self.links.main.push()
         if changes.owed:
             self._committer.note_replies()
         try:

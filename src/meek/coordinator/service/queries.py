@@ -27,6 +27,7 @@ Fields = dict[str, Any]
 MAX_WAITING = 1_000
 # This many entries of a reply are put into words before a turn gets its chance.
 _AT_A_TIME = 25
+_RETAINED = "this request was stored as retained; send it without retain"
 
 
 class Queries:
@@ -50,10 +51,6 @@ class Queries:
             query = await self._waiting.get()
             try:
                 self._reply(query, await self._fields(query))
-            except BadMessage as error:
-                self._reply(query, _invalid("bad_message", str(error)))
-            except LedgerError as error:
-                self._reply(query, _rejected("ledger_error", str(error)))
             except Exception as error:
                 log.exception("a query could not be answered", op=query.kind)
                 self._reply(query, _invalid("bad_message", str(unhandled(error))))
@@ -62,14 +59,19 @@ class Queries:
     async def _fields(self, query: Input) -> Fields:
         request = query.message
         if isinstance(request, BadMessage):
-            raise request
+            return _invalid("bad_message", str(request))
         if query.retained:
-            raise BadMessage("this request was stored as retained; send it without retain")
+            return _invalid("bad_message", _RETAINED)
         owner = None if query.sender in self._supervisors else query.sender
-        if isinstance(request, ListRequest):
-            return await self._list(request, owner)
-        assert isinstance(request, Request)
-        return await self._explain(request.id, owner)
+        try:
+            if isinstance(request, ListRequest):
+                return await self._list(request, owner)
+            assert isinstance(request, Request)
+            return await self._explain(request.id, owner)
+        except BadMessage as error:
+            return _invalid("bad_message", str(error))
+        except LedgerError as error:
+            return _rejected("ledger_error", str(error))
 
     async def _list(self, request: ListRequest, owner: str | None) -> Fields:
         page = await self._ledger.list_tasks(request, owner)
