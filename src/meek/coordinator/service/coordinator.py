@@ -237,8 +237,11 @@ class Coordinator:
         committer = self._committer
         if not DUTIES[self.state].commits:
             committer.hold(changes)
-            if chores and await committer.recover():
-                self._signal(Signal.LEDGER_BACK)
+            if chores:
+                if await committer.recover():
+                    self._signal(Signal.LEDGER_BACK)
+                # A try can take a second, which must not be added to every refusal.
+                self._chores_at = steady_s() + CHORES_EVERY_S
             return True
         if not (changes.needs_commit or chores):
             return True
