@@ -1,9 +1,14 @@
-"""The console in headless Chromium, with 1,000 phones on the road that each report every second."""
+"""The console in headless Chromium, with 1,000 phones on the road that each report every second.
 
+With `--roads MAP`, they drive on its streets, and the page draws those.
+"""
+
+import argparse
 import contextlib
 import itertools
 import json
 import os
+import random
 import statistics
 import time
 from collections.abc import Callable, Iterator
@@ -13,6 +18,8 @@ from typing import Any
 from benchmarks import city, stage
 from benchmarks.report import Row
 from meek.phone_agent.fleet import allow_files
+from meek.travel.geo import Place
+from meek.travel.roads import load_roads
 from tests.console.browsing import CHROMIUM, address_of, chromium
 from tests.support.brokers import Mosquitto
 from tests.support.processes import MEEK, Process
@@ -45,24 +52,38 @@ _INSTRUMENTS = """async () => {
 }"""
 
 
+def _placer(roads: Path | None) -> Callable[[Place], Place]:
+    """On a map, the city's places give way to spots beside its streets."""
+    if roads is None:
+        return lambda place: place
+    from meek.travel.atlas import Atlas
+
+    atlas, rng = Atlas(load_roads(roads).atlas()), random.Random(3)
+    (south, west), (north, east) = atlas.bounds
+    spots = (Place(rng.uniform(south, north), rng.uniform(west, east)) for _ in itertools.count())
+    return lambda _: next(filter(atlas.label, spots))
+
+
 @contextlib.contextmanager
-def region() -> Iterator[tuple[Mosquitto, Callable[[], None]]]:
+def region(roads: Path | None) -> Iterator[tuple[Mosquitto, Callable[[], None]]]:
     """Yield the broker, and a way to submit one more task."""
     allow_files(2 * PHONES)
-    flags = ("--policy", "random", "--turnout", 0)
+    placed, on_map = _placer(roads), ("--roads", roads) if roads else ()
+    flags = ("--policy", "random", "--turnout", 0, *on_map)
     with stage.broker() as broker, stage.coordinator(broker, *flags):
         roster = broker.folder / "phones.csv"
         rows = (
-            f"{p.id},{p.place.lat},{p.place.lon},{' '.join(p.capabilities)},{_SPEED_KMH}\n"
+            f"{p.id},{place.lat},{place.lon},{' '.join(p.capabilities)},{_SPEED_KMH}\n"
             for p in city.phones(PHONES)
+            for place in [placed(p.place)]
         )
         roster.write_text("id,lat,lon,capabilities,max_speed_kmh\n" + "".join(rows))
-        command = (*MEEK, "fleet", "--broker", broker.url, "--phones", roster)
+        command = (*MEEK, "fleet", "--broker", broker.url, "--phones", roster, *on_map)
         with stage.background(broker, "fleet", *command, "--report-every", "1s") as fleet:
             fleet.wait_for_log("fleet", connected=PHONES, enrolled=PHONES)
             replies: list[object] = []
             client = stage.Bare(broker.port, "tasks/reply/bench", replies.append)
-            requests = _requests()
+            requests = _requests(placed)
 
             def submit(count: int = 1) -> None:
                 wanted = len(replies) + count
@@ -74,10 +95,11 @@ def region() -> Iterator[tuple[Mosquitto, Callable[[], None]]]:
             yield broker, submit
 
 
-def _requests() -> Iterator[bytes]:
+def _requests(placed: Callable[[Place], Place]) -> Iterator[bytes]:
     """Too long for a phone to take two, so every phone gets one and the rest are rejected."""
     for task in city.tasks():
-        fields = {"id": task.id, "lat": task.place.lat, "lon": task.place.lon}
+        place = placed(task.place)
+        fields = {"id": task.id, "lat": place.lat, "lon": place.lon}
         timing = {"duration_s": 3600, "start_within_s": 1800}
         yield json.dumps(fields | timing | {"requires": sorted(task.requires)}).encode()
 
@@ -132,22 +154,28 @@ def _measure(page: Any, console: Process, submit: Callable[[], None]) -> Iterato
     yield Row("The console's process", f"{share:.0%} of a core, {stage.memory_mb(console):.0f} MB")
 
 
-def run() -> Iterator[Row]:
-    with region() as (broker, submit), chromium() as browser:
+def run(roads: Path | None = None) -> Iterator[Row]:
+    with region(roads) as (broker, submit), chromium() as browser:
         command = (*MEEK, "console", "--broker", broker.url, "--port", 0)
+        command += ("--roads", roads) if roads else ()
         with stage.background(broker, "console", *command) as console:
             page = browser.new_page(viewport={"width": 1440, "height": 900})
             page.goto(address_of(console))
             page.evaluate(_INSTRUMENTS)
             wait_for(lambda: len(page.evaluate("ages()")) > 0.9 * PHONES, "phones on the road")
+            if roads:
+                page.wait_for_selector(".streets[data-zoom]")
             page.wait_for_timeout(3000)
             yield from _measure(page, console, submit)
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--roads", type=Path, metavar="MAP")
+    roads = parser.parse_args().roads
     if not CHROMIUM:
         raise SystemExit("this needs Chromium on PATH")
     print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f} before the start\n")
     print("| What | Measured |\n|---|---|")
-    for row in run():
+    for row in run(roads and roads.resolve()):
         print(f"| {row.what} | {row.measured} |", flush=True)

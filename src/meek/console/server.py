@@ -30,7 +30,7 @@ class CannotListen(MeekError):
 async def serving(client: ConsoleClient, settings: ConsoleSettings) -> AsyncIterator[str]:
     """Yield the page's address."""
     tls = _tls(settings)
-    streets: Streets | None = None
+    streets = await asyncio.to_thread(Streets, settings.roads) if settings.roads else None
     pages = Pages(client, settings, streets)
     # aiohttp's own logs quote malformed requests, which may hold the token or the cookie.
     silent = logging.Logger("meek.console", logging.CRITICAL)

@@ -2,7 +2,8 @@ from importlib.util import find_spec
 
 import pytest
 
-from tests.console.browsing import CHROMIUM, address_of, chromium, live
+from tests.console.browsing import CHROMIUM, address_of, chromium, expect, live
+from tests.console.town import build_town
 from tests.support.waiting import PATIENCE_S
 
 _USUAL = {"viewport": {"width": 1280, "height": 800}, "reduced_motion": "reduce"}
@@ -72,6 +73,42 @@ def region(browser, mosquitto, serve, connect):
     peer.enrol("near", lat=47.60, lon=-122.35)
     peer.enrol("far", lat=47.64, lon=-122.28, capabilities=["medic", "fire"])
     return peer
+
+
+@pytest.fixture(scope="package")
+def town(tmp_path_factory):
+    pytest.importorskip("osmium", reason="the roads extra is not installed")
+    return build_town(tmp_path_factory.mktemp("town"))
+
+
+@pytest.fixture
+def shift(browser, mosquitto, serve, connect, town):
+    """Three people in the town, played by a peer. The account `console` is a supervisor."""
+    peer = connect(mosquitto)
+    serve(mosquitto, "--policy", "greedy", "--supervisor", "console")
+    for phone, name, lat, lon, skills in (
+        ("ana", "Ana Ruiz", 47.60, -122.35, ["medic"]),
+        ("ben", "Ben Ito", 47.64, -122.28, ["medic", "fire"]),
+        ("cy", "Cy <i>Oh</i>", 47.61, -122.31, ["aid"]),
+    ):
+        person = {"name": name, "mobile": f"+1 206 555 010{len(name) % 10}", "confirms": True}
+        peer.enrol(phone, lat=lat, lon=lon, capabilities=skills, max_speed_kmh=60, **person)
+    return peer
+
+
+@pytest.fixture
+def open_desk(shift, mosquitto, console, visit, town):
+    def start(*flags):
+        page = live(visit(console("--broker", mosquitto.url, "--roads", town, *flags).address), 3)
+        expect(page.get_by_role("button", name="Earlier tasks")).to_be_visible()
+        return page
+
+    return start
+
+
+@pytest.fixture
+def desk(open_desk):
+    return open_desk()
 
 
 @pytest.fixture

@@ -46,6 +46,9 @@ def test_the_demo_serves_a_console_that_loads_nothing_from_outside(spawn, visit)
     counted = f"Accepted, {summary['accepted']} of {summary['tasks']}"
     expect(page.locator("#measures")).to_contain_text(counted)
     expect(page.locator(".leaflet-control-scale")).to_contain_text("km")
+    # Whoever only watches gets none of a desk's controls.
+    controls = page.locator(":is(header, .map-buttons, #decisions .list-head) button:visible")
+    expect(controls).to_have_text(["Fit all", "New task"])
     assert f"{address}live" in asked and f"{address}leaflet/leaflet.js" in asked
     assert [url for url in asked if not url.startswith(address)] == []
 

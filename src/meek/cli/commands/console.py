@@ -32,6 +32,12 @@ _PRESET.envvar_list_splitter = ";"  # type: ignore[misc]
 @option("--tls-key", type=_FILE, help="Its key, unless the certificate's file holds it.")
 @option("--timezone", type=ZONE, help="Zone to show times in.  [default: each browser's own]")
 @option(
+    "--roads",
+    type=_FILE,
+    metavar="MAP",
+    help="Draw this map's streets and routes, and find addresses in it.",
+)
+@option(
     "--preset",
     "presets",
     type=_PRESET,

@@ -9,11 +9,14 @@ import { on, store } from "./store.js";
 const TYPING_MS = 80;
 // A pin that is moved no further than this marks the same address better: a gate, or a back door.
 const SAME_ADDRESS_M = 150;
+const READING_MS = 1000;
 
 const [input, menu, fields] = [$("address"), $("matches"), $("draft").elements];
 let [matches, active, fault] = [[], 0, ""];
 /** The place that the field's text stands for. Text that the map does not know stands for none. */
 let found = null;
+/** Why the match is a guess, and since when that has been shown. */
+let doubt = null;
 let [timer, searched, search] = [null, "", null];
 let hooks;
 
@@ -30,6 +33,7 @@ export const draftAddress = () => (found?.kind === "coordinates" ? "" : input.va
 
 export function resetAddress(place, address = "") {
   [input.value, searched, search, matches, fault] = [address, address, null, [], ""];
+  doubt = null;
   found = address ? { lat: place.lat, lon: place.lon } : null;
   [fields.lat.value, fields.lon.value] = place ? [place.lat, place.lon] : ["", ""];
   show();
@@ -42,7 +46,9 @@ export function movePin({ lat, lon }) {
 
 function pinMoved() {
   const place = draftPlace();
-  if (found && place && (found.kind === "coordinates" || metres(found, place) > SAME_ADDRESS_M)) {
+  // Moving the pin from a guess is what the dispatcher was asked to do, so the address stands.
+  if (doubt && place) [found, doubt] = [place, null];
+  else if (found && place && (found.kind === "coordinates" || metres(found, place) > SAME_ADDRESS_M)) {
     [input.value, found] = ["", null];
   }
   // Whatever is in the field now describes the pin.
@@ -53,6 +59,7 @@ function pinMoved() {
 
 function choose(match) {
   [found, input.value, searched, search, matches] = [match, match.label, match.label, null, []];
+  doubt = match.doubt && { text: match.doubt, since: performance.now() };
   [fields.lat.value, fields.lon.value] = [match.lat.toFixed(6), match.lon.toFixed(6)];
   show();
   hooks.moved(true);
@@ -80,6 +87,9 @@ export async function settleAddress() {
   return Boolean(draftPlace());
 }
 
+/** A quick typist could otherwise send someone to a guess before it was on the screen. */
+export const doubtUnread = () => Boolean(doubt) && performance.now() - doubt.since < READING_MS;
+
 function show() {
   const open = matches.length > 0 && document.activeElement === input;
   menu.hidden = !open;
@@ -99,14 +109,15 @@ function describe() {
   const near = place && (!found || found.kind === "coordinates") && labelOf(place);
   const pin = place && `The pin is ${near ? `near ${near}` : `at ${coordinates(place)}`}.`;
   const lacking = store.setup.streets ? "The map has no such place." : "There is no street map to look it up in.";
-  $("located").classList.toggle("warned", Boolean(unknown));
-  say($("located"), fault ? capital(fault) : unknown ? `${lacking} ${pin ?? "Click where it is."}` : (!found || near) && pin);
+  $("located").classList.toggle("warned", Boolean(unknown || doubt));
+  const warning = doubt ? `${doubt.text} Check it, and drag it if need be.` : unknown && `${lacking} ${pin ?? "Click where it is."}`;
+  say($("located"), capital(fault) || warning || ((!found || near) && pin));
 }
 
 input.oninput = (event) => {
   event.stopPropagation();
   // The pin must not stay at an address that is no longer in the field.
-  if (found) [fields.lat.value, fields.lon.value, found] = ["", "", null];
+  if (found) [fields.lat.value, fields.lon.value, found, doubt] = ["", "", null, null];
   clearTimeout(timer);
   timer = setTimeout(lookUp, TYPING_MS);
   hooks.moved(false);

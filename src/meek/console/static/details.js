@@ -13,6 +13,7 @@ const CARDS = { phone: phoneCard, task: taskCard, closure: closureCard };
 const card = $("details");
 let opener = null;
 let step;
+let events;
 
 function render() {
   const focused = card.contains(document.activeElement);
@@ -25,6 +26,7 @@ function render() {
   fill(card,
     row ? CARDS[kind](row) : [head(`${capital(kind)} ${id}`), h("p", { class: "quiet" }, "There is no word of it now.")]);
   const turned = step !== (step = progress.step);
+  if (events !== (events = progress.events)) card.querySelector(".explanation")?.scrollIntoView({ block: "nearest" });
   if (focused && turned) card.querySelector(".steps button")?.focus();
   if (focused && !card.contains(document.activeElement)) card.focus({ preventScroll: true });
 }

@@ -1,6 +1,6 @@
 // The form for a new task, which also edits an open one.
 
-import { draftAddress, draftPlace, movePin, resetAddress, settleAddress } from "./address.js";
+import { doubtUnread, draftAddress, draftPlace, movePin, resetAddress, settleAddress } from "./address.js";
 import { nextTry } from "./concerns.js";
 import { $, fill, h, say } from "./dom.js";
 import { fromWall, joinNote, rfc3339, splitNote, toWall } from "./format.js";
@@ -11,6 +11,7 @@ import { canSend, freshId, membersOf, now, on, pick, store, tell } from "./store
 import { draftTeam, setTeam } from "./team.js";
 
 const NO_PLACE = "Type an address, or click the map.";
+const GUESSED = "Not sent yet: the place is a guess. Check the pin, then send it.";
 
 const form = $("draft");
 const fields = form.elements;
@@ -162,11 +163,12 @@ form.onsubmit = async (event) => {
   say($("refusal"));
   showButton();
   const placed = await settleAddress();
-  const fault = !placed ? NO_PLACE : await (draft.editing ? amend(draft.editing) : submit());
+  const fault = !placed ? NO_PLACE : doubtUnread() ? GUESSED : await (draft.editing ? amend(draft.editing) : submit());
   sending = false;
   if (!fault) {
     closeDraft();
-    pick("task", id);
+    // Picking it again would turn the map to the place that it had before the edit.
+    if (store.picked?.id !== id) pick("task", id);
     $("details").focus({ preventScroll: true });
     return;
   }

@@ -36,6 +36,8 @@ let glideUntil = 0;
 /** Until the user moves the map, it keeps the fleet in view. */
 let following = true;
 let fitted = false;
+/** From finding an address until the user moves the map, it makes room for whoever is quoted. */
+let framing = false;
 
 /** From a place to pixels, on the copy of the world that is nearest the middle of the view. */
 function projection() {
@@ -106,8 +108,10 @@ function spotAt({ x, y }) {
 export function reveal({ lat, lon }, closely = false) {
   const { x, y } = projection()({ lat, lon });
   const zoom = Math.max(map.getZoom(), closely && store.setup.streets ? 14 : 0);
-  following &&= !closely;
-  if (zoom === map.getZoom() && L.bounds([16, 32], map.getSize().subtract([16, 16])).contains([x, y])) return;
+  [following, framing] = [following && !closely, closely];
+  // A pin under the map's buttons could not be dragged.
+  const margin = closely ? [56, 88] : [0, 0];
+  if (zoom === map.getZoom() && L.bounds(margin, map.getSize().subtract(margin)).contains([x, y])) return;
   following = false;
   map.setView([lat, lon], zoom, { animate: false });
 }
@@ -120,6 +124,13 @@ export function middle() {
 function showPicked() {
   const row = pickedRow();
   if (row && !row.purged) reveal(row.polygon?.[0] ?? row);
+}
+
+function showQuoted() {
+  const origins = store.draft?.trips.map((trip) => trip.origin ?? store.phones.get(trip.phone)).filter(Boolean);
+  if (!framing || !origins?.length) return;
+  const bounds = L.latLngBounds([store.draft.place, ...origins].map(({ lat, lon }) => [lat, lon]));
+  if (!map.getBounds().contains(bounds)) map.fitBounds(bounds, { padding: [56, 88], maxZoom: map.getZoom(), animate: false });
 }
 
 function showPin() {
@@ -190,10 +201,13 @@ export function startMap(onPlace) {
     else choose(latlng);
   });
   for (const type of ["pointerdown", "wheel", "keydown"]) {
-    $("map").addEventListener(type, () => (following = !fitted), { capture: true, passive: true });
+    $("map").addEventListener(type, () => ([following, framing] = [!fitted, false]), { capture: true, passive: true });
   }
   $("map").addEventListener("keydown", ({ key, target }) => key === "Enter" && target === $("map") && choose(map.getCenter()));
-  $("fit").onclick = () => fit((following = true));
+  $("fit").onclick = () => {
+    [following, framing] = [true, false];
+    fit(true);
+  };
   new ResizeObserver(() => {
     map.invalidateSize({ animate: false });
     if (following) fit(true);
@@ -207,5 +221,6 @@ export function startMap(onPlace) {
   on("frame view draft", showHint);
   on("reset", showGround);
   on("draft", showPin);
+  on("draft", showQuoted);
   on("pick", showPicked);
 }

@@ -137,7 +137,10 @@ function history(task) {
 }
 
 /** The coordinator words its times in UTC. */
-const local = (text) => text.replace(/\d{4}-\d\d-\d\dT[\d:.]+Z/g, (time) => at(seconds(time)));
+const local = (text) => text
+  .replace(/(\d{4}-\d\d-\d\d) ([\d:]{8})(?: to ([\d:]{8}))? UTC/g, (_, day, ...hours) =>
+    hours.slice(0, 2).filter(Boolean).map((hour) => at(seconds(`${day}T${hour}Z`))).join("–"))
+  .replace(/^member \d+: /, "");
 
 function explanation(events) {
   return h("div", {},

@@ -88,7 +88,7 @@ function draw() {
   const { clientWidth: width, clientHeight: height } = $("bars");
   const { scrollTop } = scroller;
   const pen = surface($("bars"), width, height);
-  const gutter = width < 600 ? 96 : 190;
+  const gutter = width < 600 ? 124 : 190;
   const span_s = Number($("span").value);
   const from = now() - PAST_SHARE * span_s;
   const xOf = (time) => gutter + ((time - from) / span_s) * (width - gutter);
