@@ -70,9 +70,9 @@ def _advance(
     if news.remaining_s is not None and news.event == "extend" and at > (booking.extended_at or 0):
         booking.extended_at, booking.extended_until = at, at + news.remaining_s
         region.note(record, "extended", now, actor, **entry.facts, until=booking.extended_until)
-        booking.overrun_s = (
-            at + news.remaining_s - (booking.started_at or at) - entry.member.duration_s
-        )
+        worked_s = at - (booking.started_at or at)
+        booking.overrun_s = worked_s + news.remaining_s - entry.member.duration_s
+        region.refresh(entry)
         region.tell_team(record)
 
 

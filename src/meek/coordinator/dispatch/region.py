@@ -54,10 +54,12 @@ class Entry(NamedTuple):
 
     def scheduled(self) -> Booking:
         record, booking = self.record, self.booking
+        later_s = (booking.delay_s or 0.0) + booking.overrun_s
         return Booking(
             record.member_task(self.place_in_team),
             booking.start,
             started=booking.started_at is not None,
+            expected_end=booking.start + later_s + self.member.duration_s if later_s else None,
             keeps_phone=len(record.members) > 1 or record.only_phone is not None,
             barred=frozenset(record.refused_by),
             changes=sum(former.reason == "replanned" for former in record.former),
