@@ -17,7 +17,9 @@ from meek.coordinator.service import coordinator, guard, links, queries, retaine
 from meek.coordinator.settings import Settings
 from meek.protocol import limits, link
 from meek.protocol.messages import Assignments, Reply, Status
+from meek.travel.roads import load_roads
 from tests.service.fuzz import Fuzz
+from tests.service.town import town_map
 from tests.support.brokers import Mosquitto
 from tests.support.threaded import Threaded
 from tests.support.waiting import wait_for
@@ -55,6 +57,8 @@ def test_every_request_is_answered_once_and_no_turn_goes_wrong(
         "time_scale": 5_000,
         "retain_s": 3_600,
     }
+    if seed % 2:
+        setup["travel"] = load_roads(town_map(tmp_path))
     fuzz = Fuzz(seed, lambda: served.coordinator.now())
 
     def replies():

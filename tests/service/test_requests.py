@@ -6,6 +6,7 @@ import subprocess
 
 import pytest
 
+from tests.service.town import town_map
 from tests.support.brokers import Mosquitto
 from tests.support.peer import HOME
 from tests.support.processes import Process
@@ -122,3 +123,11 @@ def test_a_burst_is_all_answered_and_progress_does_not_wait_behind_it(
     order = [(seen.topic, seen.data.get("state")) for seen in peer.seen if seen.data]
     after = order[order.index(("tasks/status/desk/first", "confirmed")) :]
     assert ("tasks/reply/burst", None) in after
+
+
+def test_with_a_map_a_trip_is_as_long_as_its_roads(mosquitto, serve, connect, tmp_path):
+    serve(mosquitto, "--roads", town_map(tmp_path))
+    peer = connect(mosquitto)
+    peer.enrol("p1", lat=HOME["lat"] + 0.01, lon=HOME["lon"] + 0.01)
+    # North and then east, where the straight line is 1.34 km.
+    assert peer.submit("t1")["distance_km"] == pytest.approx(1.112 + 0.750, abs=0.01)

@@ -13,6 +13,7 @@ from meek.cli.ledger_options import RETENTION, ledger_option
 from meek.cli.options import Decorator, bundle, option, subcommand
 from meek.cli.planning_options import PlanningFlags, planning_options
 from meek.cli.policy_options import ChosenPolicy, policy_options
+from meek.cli.roads_options import roads_option
 from meek.cli.values import DURATION, LIST, PORT, TIME, TIME_SCALE
 from meek.coordinator.ledger.location import Location
 from meek.coordinator.settings import Settings
@@ -21,6 +22,7 @@ from meek.protocol.topics import checked_name
 
 if TYPE_CHECKING:
     from meek.coordinator.service.setup import Setup
+    from meek.travel.model import Travel
 
 
 def _limit_options() -> list[Decorator]:
@@ -75,6 +77,7 @@ def _limit_options() -> list[Decorator]:
 @bundle(
     "limits", lambda **given: {k: v for k, v in given.items() if v is not None}, _limit_options()
 )
+@roads_option
 @planning_options
 @policy_options
 @file_options
@@ -91,6 +94,7 @@ def command(
     start_time: datetime | None,
     resync_clock: bool,
     limits: dict[str, Any],
+    travel: "Travel",
     planning: PlanningFlags,
     chosen: ChosenPolicy,
     target: Target,
@@ -116,6 +120,7 @@ def command(
         seed=chosen.seed,
         prime=chosen.prime,
         settings=planning.apply(settings),
+        travel=travel,
         time_scale=time_scale,
         start_time=start_time.timestamp() if start_time else None,
         resync_clock=resync_clock,
