@@ -105,7 +105,7 @@ async def test_the_wire_gets_the_same_in_utc_and_a_kind_from_a_later_release_is_
 
 
 def test_it_asks_the_coordinator_when_given_a_broker(mosquitto, serve, connect, capsys):
-    serve(mosquitto)
+    serve(mosquitto, "--supervisor", "desk")
     (peer := connect(mosquitto)).enrol("ana")
     peer.submit("t1")
     ran = run_meek(capsys, "explain", "t1", "--broker", mosquitto.url, "--client", "desk")

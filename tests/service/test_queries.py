@@ -30,7 +30,7 @@ def test_owners_see_their_own_tasks_and_supervisors_all(mosquitto, serve, connec
     events = peer.ask("explain", {"id": "mine"})["events"]
     assert [event["kind"] for event in events] == ["accepted", "confirmed"]
     assert "p1" in events[0]["text"]
-    assert "origin" not in events[0]["data"]
+    assert not {"origin", "nearest"} & events[0]["data"].keys()
     assert "origin" in peer.ask("explain", {"id": "theirs"}, "chief")["events"][0]["data"]
     hidden, absent = (peer.ask("explain", {"id": name}) for name in ("theirs", "nobodys"))
     assert hidden["reason"] == absent["reason"] == "unknown_task" and "events" not in hidden

@@ -119,8 +119,9 @@ class Queries:
 
 
 def _for_owner(data: Fields) -> Fields:
-    """Where a phone set out from may be its owner's home, or the place of another client's task."""
-    return {name: value for name, value in data.items() if name != "origin"}
+    """A phone may have set out from a responder's home or from another client's task, and the
+    distances from a few tasks would place every phone."""
+    return {name: value for name, value in data.items() if name not in ("origin", "nearest")}
 
 
 def _within_a_page(events: list[HistoryEvent]) -> list[HistoryEvent]:
