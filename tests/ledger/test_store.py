@@ -7,7 +7,7 @@ import pytest
 
 from meek.coordinator.dispatch.changes import Changes
 from meek.coordinator.dispatch.records import Event, PhoneRecord, RoadsRecord
-from meek.coordinator.ledger.errors import LedgerBusy, LedgerError, LedgerLost
+from meek.coordinator.ledger.errors import LedgerBusy, LedgerError
 from meek.coordinator.ledger.reader import read_ledger
 from meek.protocol.messages import Closure
 from tests.ledger.driving import NOW, driven, everything, execute, opened
@@ -50,9 +50,8 @@ async def test_a_commit_of_any_size_is_all_or_nothing(where, phones):
     records = {f"p{n}": PhoneRecord(f"p{n}") for n in range(phones)}
     async with opened(where) as (ledger, _):
         unwritable = Event("t", NOW, None, "coordinator", {})
-        with pytest.raises(LedgerError, match="cannot write the ledger") as raised:
+        with pytest.raises(ValueError, match="has no form in the ledger"):
             await ledger.commit(Changes(phones=records, events=[unwritable]), NOW, NOW)
-        assert not isinstance(raised.value, LedgerLost)
         assert execute(where, count) == [(0,)]
         await ledger.commit(Changes(phones=records), NOW, NOW)
         assert execute(where, count) == [(phones,)]

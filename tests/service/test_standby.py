@@ -1,6 +1,7 @@
 """Coordinators that share a PostgreSQL ledger. Blows under load are in the failover campaign."""
 
 import json
+import time
 
 import pytest
 
@@ -63,6 +64,22 @@ def test_a_leader_without_the_broker_gives_way_to_a_standby_that_has_it(mosquitt
         assert connect(mosquitto).submit("t1")["reason"] == "no_phones"
         network.heal()
         wait_for(lambda: '"healthy": true, "faults": [], "role": "standby"' in first.get("/health"))
+
+
+def test_a_standby_that_is_cut_off_from_the_database_is_not_healthy(mosquitto, postgres, spawn):
+    url = postgres.new_database()
+    with Relay(postgres.port) as network:
+        flags = ["serve", "--broker", mosquitto.url, "--standby", "--lease=2s", "--db"]
+        spawn(*flags, url).wait_for_log("serving")
+        relayed = url.replace(str(postgres.port), str(network.port))
+        standby = spawn(*flags, relayed, "--metrics-port", port := free_port())
+        standby.wait_for_log("standing by")
+        network.cut()
+        standby.wait_for_log("waiting for the database")
+        time.sleep(1)
+        assert http(port, "/health")[0] == 503
+        network.heal()
+        wait_for(lambda: http(port, "/health")[0] == 200)
 
 
 def test_a_lone_coordinator_waits_for_its_database_and_then_answers(

@@ -36,7 +36,7 @@ async def open_coordinator(
             if waiting:
                 ledger, snapshot = await _elected(stack, setup, probe, waiting)
             else:
-                ledger, snapshot = await _opened(stack, setup, probe, wait=False)
+                ledger, snapshot = await _opened(stack, setup, probe, None)
             lease = await stack.enter_async_context(Lease(ledger))
             # A predecessor on this ledger has lost it. One on another ledger may well be alive.
             if waiting and probe.announced[0] != ledger.meta.epoch and await probe.answered():
@@ -52,24 +52,27 @@ async def _elected(
     while True:
         # One that cannot reach the broker must leave the lead to one that can.
         await probe.connected()
-        # The database says nothing while it keeps us waiting, so no news is good news.
-        reached = asyncio.get_running_loop().call_later(2 * RETRY_S, waiting, probe, None)
         try:
-            return await _opened(stack, setup, probe, wait=True)
+            return await _opened(stack, setup, probe, waiting)
         except (LedgerUnreachable, LedgerLost) as error:
             waiting(probe, str(error))
-        finally:
-            reached.cancel()
         await asyncio.sleep(RETRY_S)
 
 
 async def _opened(
-    stack: contextlib.AsyncExitStack, setup: Setup, probe: Probe, wait: bool
+    stack: contextlib.AsyncExitStack, setup: Setup, probe: Probe, waiting: Waiting | None
 ) -> tuple[Ledger, Snapshot]:
     wall = time.time()
     follows_wall = setup.time_scale == 1 and setup.start_time is None
     start = wall if setup.start_time is None else setup.start_time
     fresh = Meta(setup.topics.region, setup.time_scale, follows_wall, wall, start)
     return await stack.enter_async_context(
-        open_ledger(setup.db, fresh, probe.announced, wait=wait, lease_s=setup.lease_s)
+        open_ledger(
+            setup.db,
+            fresh,
+            probe.announced,
+            wait=bool(waiting),
+            on_wait=lambda: waiting(probe, None) if waiting else None,
+            lease_s=setup.lease_s,
+        )
     )

@@ -8,7 +8,7 @@ promotion, so each leader also raises the term, and every commit of its own must
 import asyncio
 import contextlib
 import math
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from dataclasses import replace
 
 import asyncpg
@@ -25,6 +25,7 @@ from meek.coordinator.ledger.store import Ledger
 
 OLDEST_SERVER = 14
 _TURN_S = 1.0
+_TRY_LOCK = "SELECT pg_try_advisory_lock($1)"
 # The server's own time limit misses a leader that froze halfway through sending a statement.
 _END_FROZEN_LEADER = """
     SELECT pg_terminate_backend(pid) FROM pg_locks JOIN pg_stat_activity USING (pid), meta
@@ -37,14 +38,19 @@ _END_FROZEN_LEADER = """
 
 @contextlib.asynccontextmanager
 async def take_over(
-    where: PostgresUrl, fresh: Meta, announced: tuple[str, int], wait: bool, lease_s: float
+    where: PostgresUrl,
+    fresh: Meta,
+    announced: tuple[str, int],
+    on_wait: Callable[[], None] | None,
+    lease_s: float,
 ) -> AsyncIterator[tuple[Ledger, Snapshot]]:
+    """Without `on_wait`, it does not wait."""
     async with contextlib.AsyncExitStack() as stack:
         db = await connection.connect(where, writes=True)
         stack.callback(db.terminate)
         candidate = _Candidate(where, db, fresh, lease_s)
         try:
-            await candidate.win(wait)
+            await candidate.win(on_wait)
             term, meta = await candidate.begin_term(announced)
         except FAULTS as error:
             raise fault(where, error, "open") from None
@@ -64,7 +70,7 @@ class _Candidate:
         self._where, self._db, self._fresh, self._lease_s = where, db, fresh, lease_s
         self._schema = schema_of(fresh.region)
 
-    async def win(self, wait: bool) -> None:
+    async def win(self, on_wait: Callable[[], None] | None) -> None:
         db, key, lease_ms = self._db, lock_key(self._schema), math.ceil(self._lease_s * 1000)
         if (major := db.get_server_version().major) < OLDEST_SERVER:
             raise LedgerError(f"{self._where} is PostgreSQL {major}; it must be 14 or later")
@@ -85,14 +91,18 @@ class _Candidate:
                 # A standby that could never serve should say so now, and not when it is needed.
                 if await self._meta():
                     await db.execute(_END_FROZEN_LEADER, key)
+                if await db.fetchval(_TRY_LOCK, key):
+                    return
+                if on_wait:
+                    on_wait()
                 await db.execute(
                     f"DO $$ BEGIN SET LOCAL lock_timeout = '{_TURN_S}s'; "
                     f"PERFORM pg_advisory_lock({key}); "
                     "EXCEPTION WHEN lock_not_available THEN NULL; END $$"
                 )
-                if await db.fetchval("SELECT pg_try_advisory_lock($1)", key):
+                if await db.fetchval(_TRY_LOCK, key):
                     return
-            if not wait:
+            if not on_wait:
                 raise LedgerBusy(
                     f"another coordinator is using the ledger {self._where} for region "
                     f"{self._fresh.region}; to wait for its place, give --standby"

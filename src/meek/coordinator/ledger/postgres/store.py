@@ -115,8 +115,8 @@ class PostgresLedger(Ledger):
                     rows: list[Any] = await self._db.fetch(statement, *values)
                     return rows
             except FAULTS as error:
-                if isinstance(error.__cause__, TypeError | ValueError | OverflowError):
-                    raise ValueError(f"a value has no form in the ledger: {error}") from error
+                if _is_of_the_values(error):
+                    raise ValueError(f"a value has no form in the ledger: {cause(error)}") from None
                 if _was_refused(error) and not self._db.is_closed():
                     raise LedgerError(f"cannot {doing} the ledger: {cause(error)}") from None
                 raise self._lost(cause(error)) from None
@@ -131,6 +131,13 @@ class PostgresLedger(Ledger):
     def _lost(self, why: str) -> LedgerLost:
         self._db.terminate()
         return LedgerLost(f"lost hold of the ledger {self}: {why}")
+
+
+def _is_of_the_values(error: Exception) -> bool:
+    """Whether the same rows would fail again, while others would not."""
+    unencodable = isinstance(error.__cause__, TypeError | ValueError | OverflowError)
+    # The classes of bad data, a broken constraint, and a limit passed.
+    return unencodable or str(getattr(error, "sqlstate", ""))[:2] in ("22", "23", "54")
 
 
 def _was_refused(error: Exception) -> bool:

@@ -70,6 +70,8 @@ class SqliteLedger(Ledger):
             except Exception as error:
                 with contextlib.suppress(sqlite3.Error):
                     self._db.rollback()
+                if isinstance(error, sqlite3.IntegrityError | sqlite3.DataError):
+                    raise ValueError(f"a value has no form in the ledger: {error}") from error
                 if isinstance(error, sqlite3.Error):
                     raise LedgerError(f"cannot write the ledger: {error}") from error
                 raise
