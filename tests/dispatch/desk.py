@@ -10,6 +10,7 @@ from meek.coordinator.settings import Settings
 from meek.protocol.clock import moment
 from meek.protocol.messages import Assignments, Reply, Status
 from meek.protocol.topics import Topics
+from meek.travel.straight import STRAIGHT_LINE
 from tests.support.memory_ledger import MemoryLedger
 from tests.support.peer import HOME
 
@@ -35,7 +36,8 @@ def assert_as_modelled(topic, payload):
 
 
 class Desk:
-    def __init__(self, policy=greedy, **settings):
+    def __init__(self, policy=greedy, travel=STRAIGHT_LINE, **settings):
+        self.travel = travel
         self.settings = Settings(supervisors=frozenset({"chief"}), **settings)
         self.policy, self.ledger = policy, MemoryLedger()
         self.now, self.latest, self.warnings = START, {}, []
@@ -43,7 +45,9 @@ class Desk:
 
     def restart(self, down_s=0):
         self.now += down_s
-        self.dispatcher = Dispatcher(self.ledger.snapshot(), self.settings, TOPICS, self.policy)
+        self.dispatcher = Dispatcher(
+            self.ledger.snapshot(), self.settings, TOPICS, self.policy, travel=self.travel
+        )
         self.dispatcher.resume(self.now)
         self._flush()
 

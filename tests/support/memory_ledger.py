@@ -1,5 +1,5 @@
 from meek.coordinator.dispatch.records import Snapshot
-from meek.coordinator.ledger.schema import PHONE, TASK
+from meek.coordinator.ledger.schema import PHONE, ROADS, TASK
 
 
 class MemoryLedger:
@@ -7,6 +7,7 @@ class MemoryLedger:
 
     def __init__(self):
         self.tasks, self.phones, self.events, self.plan_revision = {}, {}, [], 0
+        self.roads = "{}"
 
     def commit(self, changes):
         self.tasks |= {name: TASK.dump_json(record) for name, record in changes.tasks.items()}
@@ -15,6 +16,7 @@ class MemoryLedger:
                 self.phones[name] = PHONE.dump_json(record)
             else:
                 self.phones.pop(name, None)
+        self.roads = ROADS.dump_json(changes.roads) if changes.roads else self.roads
         self.events += changes.events
         if changes.needs_commit:
             self.plan_revision = changes.plan_revision
@@ -30,4 +32,5 @@ class MemoryLedger:
             [PHONE.validate_json(record) for record in self.phones.values()],
             [record for record in tasks if not record.finished],
             [record.task() for record in tasks],
+            ROADS.validate_json(self.roads),
         )

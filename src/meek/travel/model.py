@@ -1,16 +1,14 @@
 """The one interface to travel: times from and to a place, and the way between two."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-import numpy as np
-from numpy.typing import NDArray
-
 from meek.protocol.fields import MODES
 from meek.protocol.messages import Closure
-from meek.travel.geo import Floats, Place, Singles
+from meek.travel.geo import Floats, Place
+from meek.travel.zones import Zones
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,16 +47,6 @@ class Trips(NamedTuple):
     distance_km: Floats
 
 
-class Zones(NamedTuple):
-    """A map's rough table, for looking ahead. It knows nothing of closures."""
-
-    of: Callable[[Floats], NDArray[np.intp]]
-    """The zone of each place."""
-    s_per_km: Singles
-    stretch: Singles
-    """From zone to zone: the time and the length of a trip, for each km of its great circle."""
-
-
 class Way(Protocol):
     """One trip as it is driven."""
 
@@ -85,6 +73,10 @@ class Travel(Protocol):
     @property
     def identity(self) -> str | None:
         """The same for two maps only if their roads are."""
+
+    @property
+    def closures(self) -> Sequence[Closure]:
+        """Those in force."""
 
     def under(self, closures: Sequence[Closure]) -> "Travel":
         """Travel with these areas closed, and no others. This one stays as it is."""

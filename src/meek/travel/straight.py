@@ -6,7 +6,8 @@ from pathlib import Path
 
 from meek.protocol.messages import Closure
 from meek.travel.geo import Floats, Place, distance_km, distances_km, rough_distances_km, toward
-from meek.travel.model import Ends, Pace, Travel, Trip, Trips, Zones
+from meek.travel.model import Ends, Pace, Travel, Trip, Trips
+from meek.travel.zones import Zones
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +26,7 @@ class StraightWay:
 class StraightLine:
     path: Path | None = None
     identity: str | None = None
+    closures: Sequence[Closure] = ()
 
     def under(self, closures: Sequence[Closure]) -> Travel:
         return self

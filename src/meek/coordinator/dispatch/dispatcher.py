@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from meek.coordinator.dispatch import views
 from meek.coordinator.dispatch.changes import Changes
+from meek.coordinator.dispatch.closures import RoadChanges
 from meek.coordinator.dispatch.inputs import Input
 from meek.coordinator.dispatch.postings import Postings
 from meek.coordinator.dispatch.promises import Promises
@@ -53,22 +54,23 @@ class Dispatcher:
         prime: Iterable[Task] = (),
         travel: Travel = STRAIGHT_LINE,
     ) -> None:
-        schedule = Schedule((), travel, settings.travel_margin_s)
+        schedule = Schedule((), travel.under(snapshot.roads.closures), settings.travel_margin_s)
         history = History([*prime, *snapshot.history])
         scheduler = Scheduler(
             schedule, policy, settings.turnout_s, seed, history, settings.max_delay_s
         )
         self._region = Region(snapshot, scheduler, settings, topics)
+        self._roads = RoadChanges(self._region)
         self._replans, postings = Replans(self._region), Postings(self._region)
         self._promises = Promises(self._region, postings)
         submissions = Submissions(self._region, self._replans, postings)
-        self._requests = Requests(self._region, self._promises, submissions)
+        self._requests = Requests(self._region, self._promises, submissions, self._roads)
         self._reports = Reports(self._region)
 
     @property
     def next_due(self) -> float:
         """When `tick` may next have something to do. That is at once if it left work undone."""
-        return self._promises.next_due
+        return min(self._promises.next_due, self._roads.next_due)
 
     def lacks(self, inputs: Iterable[Input]) -> set[str]:
         """Ids to look for among the finished tasks of the ledger."""
@@ -78,6 +80,7 @@ class Dispatcher:
         self._region.finished.update((record.id, record) for record in finished)
 
     def handle(self, message: Input, now: float, refusal: Rejection | None = None) -> None:
+        self._roads.catch_up(now)
         if message.kind in REQUEST_OPS:
             self._requests.answer(message, now, refusal)
         else:
@@ -85,6 +88,8 @@ class Dispatcher:
             self._promises.keep(now)
 
     def tick(self, now: float) -> None:
+        self._roads.catch_up(now)
+        self._roads.check_some(now)
         self._promises.take_due(now)
         self._promises.keep(now)
 
@@ -118,6 +123,7 @@ class Dispatcher:
     def resume(self, now: float) -> None:
         """Phones can be heard again, and all that they sent meanwhile has been handled."""
         self._promises.hearing_since = now
+        self._roads.catch_up(now)
         self._promises.take_stock(now)
         self.tick(now)
 
@@ -152,7 +158,8 @@ class Dispatcher:
         return self._region.drain()
 
     def retained(self) -> Iterator[Publication]:
-        """Every plan and every open task's status, each as it stands when it is taken."""
+        """The closures, every plan and every open task's status, each as it stands when taken."""
+        yield from self._roads.retained()
         region, plans = self._region, self._region.schedule.plans
         for name in sorted(region.phones, key=lambda n: not (n in plans and plans[n].bookings)):
             if (phone := region.phones.get(name)) and phone.revision:

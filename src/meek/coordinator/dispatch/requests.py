@@ -2,13 +2,13 @@
 
 from meek.coordinator.dispatch import (
     amendments,
-    closures,
     placing,
     replies,
     submissions,
     supervision,
     views,
 )
+from meek.coordinator.dispatch.closures import RoadChanges
 from meek.coordinator.dispatch.inputs import Input
 from meek.coordinator.dispatch.promises import Promises
 from meek.coordinator.dispatch.records import TaskRecord
@@ -43,7 +43,10 @@ _WITH_STANDING = {("get", "found"), ("move", "moved"), ("amend", "amended")}
 
 
 class Requests:
-    def __init__(self, region: Region, promises: Promises, tasks: submissions.Submissions) -> None:
+    def __init__(
+        self, region: Region, promises: Promises, tasks: submissions.Submissions, roads: RoadChanges
+    ) -> None:
+        self._roads = roads
         self._region, self._promises, self._submissions = region, promises, tasks
 
     def answer(self, asked: Input, now: float, refusal: Rejection | None) -> None:
@@ -111,7 +114,7 @@ class Requests:
                 return replies.rejected(unsaved)
             if isinstance(request, DutyRequest):
                 return supervision.duty(region, request, now)
-            return closures.answer(region, request, now)
+            return self._roads.answer(request, now, sender)
 
         assert isinstance(request, Request)
         if record is None or not (supervisor or record.client == sender):

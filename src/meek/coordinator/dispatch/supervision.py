@@ -25,6 +25,7 @@ _OPTIONS = 50
 _OBSTACLES = {
     Verdict.UNAVAILABLE: "takes no work now (offline, silent, or position too old)",
     Verdict.TOO_FAR: "is too far away",
+    Verdict.NO_ROUTE: "has no open road there",
     Verdict.OFF_SHIFT: "is off duty then",
 }
 

@@ -1,5 +1,6 @@
 """Gaps in plans, as arrays, and the one rule for whether work fits in them."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from math import inf
 from typing import Any
@@ -90,10 +91,13 @@ def fits(earliest_start: Floats, latest_start: Floats) -> Bools:
     return earliest_start <= latest_start + TIME_TOLERANCE_S
 
 
-def gaps_of(plan: Plan, margin_s: float) -> tuple[list[int], list[tuple[float, ...]]]:
+def gaps_of(
+    plan: Plan, margin_s: float, cut_off: Collection[int] = ()
+) -> tuple[list[int], list[tuple[float, ...]]]:
     """A plan's gaps in order: how many bookings come before each, and the fields of `Gaps`.
 
-    The margin of each trip is taken off the gap's ends. A break cuts a gap in two.
+    The margin of each trip is taken off the gap's ends. A break cuts a gap in two. The bookings
+    at the positions `cut_off` keep their time, but the phone is not expected at their places.
     """
     phone, pace = plan.phone, plan.phone.pace
     s_per_km, mode = pace.s_per_km, pace.mode_index
@@ -113,10 +117,11 @@ def gaps_of(plan: Plan, margin_s: float) -> tuple[list[int], list[tuple[float, .
         positions.extend([position] * (len(breaks) + 1))
 
     for position, booking in enumerate(plan.bookings):
-        target = booking.task.place.xyz
+        goes = position not in cut_off
+        target = booking.task.place.xyz if goes else origin
         if booking.started:
             origin = target
-        add(position, target, -inf if booking.started else booking.start - margin_s, True)
+        add(position, target, -inf if booking.started else booking.start - margin_s, goes)
         origin, free_at = target, max(free_at, booking.free_at)
     add(len(plan.bookings), origin, phone.available_until, False)
     return positions, gaps

@@ -40,6 +40,8 @@ def rejection(searches: Sequence[Search]) -> tuple[Rejection, Verdicts]:
         verdicts = searches[short[0]].verdicts()
         counts = verdicts.counts()
         reason = "all_busy" if counts[Verdict.BUSY] or counts[Verdict.OFF_SHIFT] else "too_far"
+        if reason == "too_far" and not counts[Verdict.TOO_FAR] and counts[Verdict.NO_ROUTE]:
+            reason = "no_route"
         return Rejection(reason, _shortage(searches, short, "can come in time"), earliest), verdicts
     detail = f"there is no time in the window at which {size} phones can all start"
     return Rejection("all_busy", detail, earliest), searches[0].verdicts()

@@ -17,6 +17,10 @@ from meek.travel.straight import STRAIGHT_LINE
 _FIRST_CAPACITY = 32
 
 
+def _cut_off(leg: Leg) -> bool:
+    return leg.trip.time_s == math.inf and not leg.booking.started
+
+
 class Schedule:
     """Plans by phone id, and one row of arrays for each of their gaps.
 
@@ -49,6 +53,7 @@ class Schedule:
         self.profiles: list[frozenset[str]] = []
         self._profile_index: dict[frozenset[str], int] = {}
         self._profile_phones: Counter[int] = Counter()
+        self._unused_profiles: set[int] = set()
         self._rows: dict[str, list[int]] = {}
         self._free_rows: list[int] = []
         self._trials: list[dict[str, tuple[Plan, list[int]]]] = []
@@ -61,7 +66,9 @@ class Schedule:
         if self._trials and phone.id not in self._trials[-1]:
             self._trials[-1][phone.id] = (self.plans[phone.id], self._lift(phone.id))
         self._free_rows += reversed(self._lift(phone.id))
-        positions, gaps = gaps_of(plan, self.margin_s)
+        legs = enumerate(self.legs(plan)) if self.travel.closures else ()
+        cut_off = [position for position, leg in legs if _cut_off(leg)]
+        positions, gaps = gaps_of(plan, self.margin_s, cut_off)
         while len(self._free_rows) < len(gaps):
             self._grow()
         rows = [self._free_rows.pop() for _ in gaps]
@@ -99,20 +106,21 @@ class Schedule:
                 self._free_rows += reversed(self._lift(phone_id))
                 self._lay(plan, rows)
 
-    def legs(self, plan: Plan) -> Iterator[Leg]:
+    def legs(self, plan: Plan, travel: Travel | None = None) -> Iterator[Leg]:
+        """By the present roads, unless others are given."""
         origin, pace = plan.phone.place, plan.phone.pace
         for booking in plan.bookings:
-            trip = self.travel.trip(origin, booking.task.place, pace)
-            yield Leg(origin, trip, booking.start - trip.time_s - self.margin_s, booking)
-            origin = booking.task.place
+            trip = (travel or self.travel).trip(origin, booking.task.place, pace)
+            yield (leg := Leg(origin, trip, booking.start - trip.time_s - self.margin_s, booking))
+            origin = origin if _cut_off(leg) else booking.task.place
 
-    def whereabouts(self, plan: Plan, now: float) -> Place:
+    def whereabouts(self, plan: Plan, now: float, travel: Travel | None = None) -> Place:
         """Where a phone is by now, if it has followed its plan since it was last seen."""
         place, seen_at = plan.seen or (plan.phone.place, -math.inf)
-        leg = next(self.legs(plan), None)
+        leg = next(self.legs(plan, travel), None)
         if leg is None or not -math.inf < leg.leave_by < now:
             return place
-        way = self.travel.way(place, leg.booking.task.place, plan.phone.pace)
+        way = (travel or self.travel).way(place, leg.booking.task.place, plan.phone.pace)
         return way.place_after(now - max(seen_at, leg.leave_by))
 
     def rows_for(self, phone_ids: Iterable[str]) -> Bools:
@@ -132,7 +140,8 @@ class Schedule:
         """Put rows to use."""
         self.takes_work[rows if len(rows) > 1 else rows[0]] = plan.takes_work
         self.is_head[rows[0]] = True
-        self._profile_phones[int(self.profile[rows[0]])] += 1
+        self._profile_phones[profile := int(self.profile[rows[0]])] += 1
+        self._unused_profiles.discard(profile)
         self._rows[plan.phone.id], self.plans[plan.phone.id] = rows, plan
         if any(b.task.flexible and not b.started for b in plan.bookings):
             self.flexible.add(plan.phone.id)
@@ -142,7 +151,9 @@ class Schedule:
         rows = self._rows.pop(phone_id, [])
         if rows:
             self.takes_work[rows if len(rows) > 1 else rows[0]] = self.is_head[rows[0]] = False
-            self._profile_phones[int(self.profile[rows[0]])] -= 1
+            self._profile_phones[profile := int(self.profile[rows[0]])] -= 1
+            if not self._profile_phones[profile]:
+                self._unused_profiles.add(profile)
             self.flexible.discard(phone_id)
         return rows
 
@@ -154,7 +165,7 @@ class Schedule:
     def _profile_of(self, capabilities: frozenset[str]) -> int:
         index = self._profile_index.get(capabilities)
         if index is None:
-            index = next((i for i, n in self._profile_phones.items() if not n), len(self.profiles))
+            index = min(self._unused_profiles, default=len(self.profiles))
             if index < len(self.profiles):
                 del self._profile_index[self.profiles[index]]
             self.profiles[index : index + 1] = [capabilities]

@@ -41,6 +41,7 @@ class Slots:
     start: Floats
     latest_start: Floats
     distance_km: Floats
+    move_s: Floats
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -75,6 +76,7 @@ class Slots:
             self.start[index],
             self.latest_start[index],
             self.distance_km[index],
+            self.move_s[index],
         )
 
 
@@ -91,19 +93,27 @@ def find_slots(schedule: Schedule, task: Task, ready_at: float | Floats, eligibl
     rows = (schedule.padded(eligible) & in_time).nonzero()[0]
     gaps = table.take(rows)
     leaves_at = ready_at[rows] if isinstance(ready_at, np.ndarray) else ready_at
-    move = travel.trips_to(task.place, gaps.origins, task.start_by - float(np.min(ready_at)) + 1)
+    move = travel.trips_to(task.place, gaps.origins, longest_move_s(task, ready_at))
     start = gaps.earliest_start(move.time_s, leaves_at, task.not_before)
 
     onward_s = np.zeros(len(rows))
-    tied = ((gaps.onward_s_per_km > 0) | (gaps.onward_within_s < np.inf)).nonzero()[0]
+    is_tied = (gaps.onward_s_per_km > 0) | (gaps.onward_within_s < np.inf)
+    tied = (is_tied & (start <= task.start_by + 1) & (start < np.inf)).nonzero()[0]
     if len(tied):
         inner = gaps.take(tied)
-        trip_s = travel.trips_from(task.place, inner.targets, np.inf).time_s
+        spare_s = inner.due_at - start[tied] - task.duration_s
+        spare_s = np.where(inner.onward_s_per_km > 0, spare_s, inner.onward_within_s)
+        trip_s = travel.trips_from(task.place, inner.targets, max(0.0, spare_s.max()) + 1).time_s
         after_break_s = np.where(trip_s <= inner.onward_within_s + TIME_TOLERANCE_S, 0.0, np.inf)
         onward_s[tied] = np.where(inner.onward_s_per_km > 0, trip_s, after_break_s)
     latest = gaps.latest_start(onward_s, task.duration_s, task.finish_by)
     found = fits(start, latest) & (start < np.inf)
-    return Slots(schedule, rows, gaps, start, latest, move.distance_km).where(found)
+    return Slots(schedule, rows, gaps, start, latest, move.distance_km, move.time_s).where(found)
+
+
+def longest_move_s(task: Task, ready_at: float | Floats) -> float:
+    """No search for a way to the task need go further."""
+    return max(0.0, task.start_by - float(np.min(ready_at))) + 1
 
 
 def earliest_start(slots: Slots) -> float | None:

@@ -9,12 +9,14 @@ import numpy as np
 from meek.coordinator.scheduling.choice import Choice
 from meek.coordinator.scheduling.gaps import Bools
 from meek.coordinator.scheduling.model import TIME_TOLERANCE_S
-from meek.coordinator.scheduling.slots import earliest_start, find_slots
+from meek.coordinator.scheduling.slots import earliest_start, find_slots, longest_move_s
 from meek.protocol.text import count, span
 from meek.travel.geo import Place, distances_km
+from meek.travel.model import Ends
 
 # A swap is suggested when the nearest phone is this far, and would be ten times nearer.
 _FAR_KM = 100.0
+_NAMED_CLOSURES = 3
 
 
 class Verdict(IntEnum):
@@ -26,6 +28,8 @@ class Verdict(IntEnum):
     OFF_SHIFT = 3
     BUSY = 4
     HAD_SLOT = 5
+    NO_ROUTE = 6
+    """In place of `TOO_FAR`, where no open road leads from the phone to the task."""
 
 
 _VERDICTS = tuple(Verdict)
@@ -49,8 +53,15 @@ class Verdicts:
         heads = self._heads = schedule.is_head.nonzero()[0]
         first = schedule.gaps.take(heads)
         self._places = np.where(first.due_at <= choice.now, first.target, first.origin)
-        self.distance_km = distances_km(self._places, task.place.xyz)
-        self._arrival = choice.ready_at + self.distance_km * first.s_per_km
+        # Only a search of the whole map tells a phone that is cut off from one that is far away.
+        travel, within_s = schedule.travel, math.inf
+        if len(choice.slots) and not travel.closures:
+            within_s = longest_move_s(task, choice.now)
+        ends = Ends(self._places, first.s_per_km, first.mode_index)
+        time_s, self.distance_km = travel.trips_to(task.place, ends, within_s)
+        if len(lost := np.isinf(time_s).nonzero()[0]):
+            self.distance_km[lost] = distances_km(self._places[:, lost], task.place.xyz)
+        self._arrival = choice.ready_at + time_s
         end = np.maximum(self._arrival, task.not_before) + (task.duration_s - TIME_TOLERANCE_S)
         opens = np.maximum(schedule.shift_start[heads] - choice.ready_at, 0.0)
         on_shift = np.maximum(self._arrival + opens + task.duration_s - TIME_TOLERANCE_S, end)
@@ -65,6 +76,8 @@ class Verdicts:
         for test in (offered.take(heads), end <= task.finish_by, on_shift):
             passed &= test
             self.codes += passed
+        if len(lost) and within_s == math.inf:
+            self.codes[lost[self.codes[lost] >= Verdict.TOO_FAR]] = Verdict.NO_ROUTE.value
         self.codes[has_slot.take(heads)] = Verdict.HAD_SLOT.value
 
     def of(self, phone: str) -> Verdict:
@@ -107,13 +120,18 @@ class Verdicts:
             return "no_phones", "no phone is enrolled"
         if not self._offered.any():
             return "no_phones", f"{count(len(self.codes), 'phone')} enrolled; {_UNAVAILABLE}"
-        capable = n[Verdict.TOO_FAR] + n[Verdict.OFF_SHIFT] + n[Verdict.BUSY]
+        capable = n[Verdict.TOO_FAR] + n[Verdict.OFF_SHIFT] + n[Verdict.BUSY] + n[Verdict.NO_ROUTE]
         if not capable and n[Verdict.UNAVAILABLE]:
             unavailable = count(n[Verdict.UNAVAILABLE], "phone")
             return "no_capable_phone", f"{unavailable} with {needs}; {_UNAVAILABLE}"
         if not capable:
             return "no_capable_phone", f"no phone has {needs}"
-        if capable == n[Verdict.TOO_FAR]:
+        if capable == n[Verdict.NO_ROUTE]:
+            closed = ", ".join(c.id for c in self._schedule.travel.closures[:_NAMED_CLOSURES])
+            closed += " and more" if self._schedule.travel.closures[_NAMED_CLOSURES:] else ""
+            detail = f"no open road leads there from any {kind}"
+            return "no_route", f"{detail} (closed: {closed})" if closed else detail
+        if capable == n[Verdict.TOO_FAR] + n[Verdict.NO_ROUTE]:
             best = int(np.argmin(np.where(self.codes == Verdict.TOO_FAR, self._arrival, np.inf)))
             return "too_far", (
                 f"the quickest {kind} is {self.distance_km[best]:,.1f} km away and would be "
@@ -124,6 +142,7 @@ class Verdicts:
             Verdict.BUSY: "booked",
             Verdict.OFF_SHIFT: "off shift",
             Verdict.TOO_FAR: "too far",
+            Verdict.NO_ROUTE: "cut off",
         }
         parts = ", ".join(f"{n[v]} {words}" for v, words in causes.items() if n[v])
         return "all_busy", f"{count(capable, 'phone')}{f' with {needs}' if needs else ''}: {parts}"

@@ -16,7 +16,9 @@ from meek.lab.audit.decisions import Answer, audit_decisions
 from meek.lab.outcomes import Outcome, with_moves
 from meek.lab.scenario import Scenario
 from meek.protocol.errors import MeekError
-from meek.travel.geo import Place, distances_km
+from meek.travel.geo import Place
+from meek.travel.model import Ends, Travel
+from meek.travel.straight import STRAIGHT_LINE
 
 STRETCH = 100
 LOOK_AHEAD = 50
@@ -42,7 +44,7 @@ class _Vehicle:
     free_at: int = 0
 
 
-def hindsight(scenario: Scenario) -> list[Outcome]:
+def hindsight(scenario: Scenario, travel: Travel = STRAIGHT_LINE) -> list[Outcome]:
     zero = math.ceil(scenario.tasks[0].arrival)
     every = (_job(task, zero) for task in scenario.tasks)
     jobs = sorted((job for job in every if job.opens <= job.start_by), key=lambda job: job.opens)
@@ -52,13 +54,14 @@ def hindsight(scenario: Scenario) -> list[Outcome]:
     ]
     booked = {
         task.id: Outcome(task, phone.id, float(zero + start))
-        for task, phone, start in _in_stretches(jobs, vehicles)
+        for task, phone, start in _in_stretches(jobs, vehicles, travel)
     }
     outcomes = [booked.get(task.id, Outcome(task, reason="unassigned")) for task in scenario.tasks]
-    found = audit_decisions(scenario, map(Answer.of, outcomes), hindsight=True)
+    roads = travel if travel.identity else None
+    found = audit_decisions(scenario, map(Answer.of, outcomes), hindsight=True, travel=roads)
     if found.violations:
         raise MeekError(f"VROOM's plan fails the audit, so it is not shown: {found.violations[0]}")
-    return with_moves(outcomes, scenario.phones)
+    return with_moves(outcomes, scenario.phones, travel)
 
 
 def _job(task: Task, zero: int) -> _Job:
@@ -66,13 +69,16 @@ def _job(task: Task, zero: int) -> _Job:
     return _Job(task, opens, math.floor(task.start_by) - zero, math.ceil(task.duration_s))
 
 
-def _in_stretches(jobs: list[_Job], vehicles: list[_Vehicle]) -> Iterator[tuple[Task, Phone, int]]:
+def _in_stretches(
+    jobs: list[_Job], vehicles: list[_Vehicle], travel: Travel
+) -> Iterator[tuple[Task, Phone, int]]:
     pending = jobs[:LOOK_AHEAD]
     for first in range(0, len(jobs), STRETCH):
         pending += jobs[first + LOOK_AHEAD : first + LOOK_AHEAD + STRETCH]
         cut = jobs[first + STRETCH].opens if first + STRETCH < len(jobs) else math.inf
         kept = set()
-        for vehicle, job, start in _solve(pending, [v for v in vehicles if v.free_at <= v.until]):
+        on_shift = [vehicle for vehicle in vehicles if vehicle.free_at <= vehicle.until]
+        for vehicle, job, start in _solve(pending, on_shift, travel):
             if start < cut:
                 kept.add(job.task.id)
                 vehicle.place, vehicle.free_at = job.task.place, start + job.duration_s
@@ -80,21 +86,24 @@ def _in_stretches(jobs: list[_Job], vehicles: list[_Vehicle]) -> Iterator[tuple[
         pending = [job for job in pending if job.task.id not in kept and job.start_by >= cut]
 
 
-def _solve(jobs: Sequence[_Job], vehicles: Sequence[_Vehicle]) -> list[tuple[_Vehicle, _Job, int]]:
+def _solve(
+    jobs: Sequence[_Job], vehicles: Sequence[_Vehicle], travel: Travel
+) -> list[tuple[_Vehicle, _Job, int]]:
     """Each vehicle's bookings, in order."""
     if not jobs or not vehicles:
         return []
     problem = vroom.Input()
     places = [*(job.task.place for job in jobs), *(vehicle.place for vehicle in vehicles)]
     xyz = np.array([place.xyz for place in places]).T
-    km = distances_km(xyz[:, :, None], xyz[:, None, :])
-    # Metres, or coarser in a wide area: VROOM refuses costs whose sum might overflow.
-    costs = np.rint(km * min(1000, 1e9 / len(places) / max(km.max(), 1)))
     never_s = max(job.start_by for job in jobs) + 1
-    for speed_kmh in {vehicle.phone.max_speed_kmh for vehicle in vehicles}:
-        travel_s = np.ceil(km * 3600 / speed_kmh).clip(max=never_s)
-        problem.set_durations_matrix(repr(speed_kmh), travel_s)
-        problem.set_costs_matrix(repr(speed_kmh), costs)
+    for pace in {vehicle.phone.pace for vehicle in vehicles}:
+        ends = Ends(xyz, np.full(len(places), pace.s_per_km), np.full(len(places), pace.mode_index))
+        trips = np.array([travel.trips_from(place, ends, math.inf) for place in places])
+        travel_s, km = trips[:, 0], np.nan_to_num(trips[:, 1], posinf=0.0)
+        problem.set_durations_matrix(repr(pace), np.ceil(travel_s).clip(max=never_s))
+        # Metres, or coarser in a wide area: VROOM refuses costs whose sum might overflow.
+        costs = np.rint(km * min(1000, 1e9 / len(places) / max(km.max(), 1)))
+        problem.set_costs_matrix(repr(pace), costs)
 
     needed = sorted(frozenset().union(*(job.task.requires for job in jobs)))
     for i, job in enumerate(jobs):
@@ -108,7 +117,7 @@ def _solve(jobs: Sequence[_Job], vehicles: Sequence[_Vehicle]) -> list[tuple[_Ve
             vroom.Vehicle(
                 i,
                 start=len(jobs) + i,
-                profile=repr(vehicle.phone.max_speed_kmh),
+                profile=repr(vehicle.phone.pace),
                 skills={n for n, name in enumerate(needed) if name in vehicle.phone.capabilities},
                 time_window=vroom.TimeWindow(vehicle.free_at, vehicle.until),
             )

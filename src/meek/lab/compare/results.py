@@ -127,7 +127,7 @@ def _run(scenario: Scenario, policy: str, conditions: Conditions) -> Run:
     if policy == HINDSIGHT:
         from meek.lab.compare.hindsight import hindsight
 
-        return Run(hindsight(scenario))
+        return Run(hindsight(scenario, conditions.travel))
     return conditions.run(scenario, load_policy(policy))
 
 

@@ -17,7 +17,7 @@ from meek.travel.roads.links import Box
 from meek.travel.roads.mapfile import write_map
 from meek.travel.roads.network import Layout
 from meek.travel.roads.turns import graph_of
-from meek.travel.roads.zoning import MOST_ZONES, zone_table
+from meek.travel.roads.zoning import MOST_ZONES, zones_of
 
 # Every node's place is held while the ways are read, at 16 bytes for about 8 in the file.
 MOST_BYTES = 1 << 30
@@ -57,10 +57,10 @@ def build_map(
         graph, obeyed = graph_of(roads, mode)
         if graph.joins.any():
             progress(f"Timing trips {'on' if mode == 'foot' else 'by'} {mode}")
-            zones = zone_table(Layout(links, graph), MOST_ZONES[mode])
+            zones = zones_of(Layout(links, graph), MOST_ZONES[mode])
             for name, array in (graph._asdict() | zones._asdict()).items():
                 arrays[f"{mode}/{name}"] = (
-                    array.astype(np.int32) if array.dtype.kind == "i" else array
+                    array.astype(np.int32) if array.dtype == np.int64 else array
                 )
             km[mode] = float(links.km[np.unique(graph.arc // 2)].sum())
             restrictions = max(restrictions, obeyed)

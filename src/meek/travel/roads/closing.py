@@ -1,6 +1,5 @@
 """Which parts of which links lie in closed areas."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 import shapely
 
 from meek.protocol.messages import Closure
-from meek.travel.geo import EARTH_RADIUS_KM, Floats, Place
+from meek.travel.geo import Floats, Place, axes_at
 from meek.travel.roads.links import Ints, Links
 
 
@@ -32,13 +31,13 @@ def open_ends(links: Links, cuts: Sequence[Cuts]) -> tuple[Floats, Floats]:
 def cuts_of(links: Links, closure: Closure) -> Cuts:
     if closure.polygon:
         corners = [Place(corner.lat, corner.lon) for corner in closure.polygon]
-        axes = _axes(corners[0])
+        axes = axes_at(corners[0])
         outline = shapely.Polygon((axes @ np.array([corner.xyz for corner in corners]).T).T[:, :2])
         # Corners that were given out of order still close what they enclose.
         area = shapely.make_valid(outline)
     else:
         assert closure.lat is not None and closure.lon is not None and closure.radius_m
-        axes = _axes(Place(closure.lat, closure.lon))
+        axes = axes_at(Place(closure.lat, closure.lon))
         area = shapely.Point(0, 0).buffer(closure.radius_m / 1000, quad_segs=32)
     x, y, up = np.einsum("ij,jn->in", axes, links.xyz)
     west, south, east, north = area.bounds
@@ -61,10 +60,3 @@ def cuts_of(links: Links, closure: Closure) -> Cuts:
     np.minimum.at(low, of, part)
     np.maximum.at(high, of, part)
     return Cuts(links.link_of[step], links.share_at(step, low), links.share_at(step, high))
-
-
-def _axes(centre: Place) -> Floats:
-    """Rows that turn places into km east of, north of and above the globe's middle, seen here."""
-    lon = math.radians(centre.lon)
-    east = np.array([-math.sin(lon), math.cos(lon), 0.0])
-    return np.array([east, np.cross(centre.xyz, east), centre.xyz]) * EARTH_RADIUS_KM

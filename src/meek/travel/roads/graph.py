@@ -1,8 +1,8 @@
-"""One mode's graph and zones, as a map file holds them."""
+"""One mode's graph, as a map file holds them."""
 
 from typing import NamedTuple
 
-from meek.travel.geo import Floats, Singles
+from meek.travel.geo import Floats
 from meek.travel.roads.links import Bools, Ints
 
 
@@ -18,11 +18,3 @@ class Graph(NamedTuple):
     """For each turn, from one state to another."""
     joins: Bools
     """For each link, whether a trip may begin or end on it."""
-
-
-class ZoneTable(NamedTuple):
-    zone: Ints
-    """For each link."""
-    s_per_km: Singles
-    stretch: Singles
-    """From zone to zone: the time and the length of a trip, for each km of its great circle."""

@@ -9,14 +9,12 @@ import numpy as np
 from meek.protocol.messages import Closure
 from meek.travel.geo import Floats
 from meek.travel.roads.closing import Cuts, cuts_of
-from meek.travel.roads.graph import Graph, ZoneTable
+from meek.travel.roads.graph import Graph
 from meek.travel.roads.links import Bools, Links
 from meek.travel.roads.mapfile import MapFile
 from meek.travel.roads.network import Layout
-from meek.travel.roads.snapping import Spots
-
-OFF_MAP_KM = 1.0
-"""A place is off the map when no road or path is as near as this."""
+from meek.travel.roads.snapping import OFF_MAP_KM, Spots
+from meek.travel.zones import Zones
 
 
 class RoadMap:
@@ -26,15 +24,15 @@ class RoadMap:
         self.links = Links(*self.file.arrays("links", ("lat", "lon", "first")))
         self.lock = threading.RLock()
         """Searches share their scratch space."""
-        self.layout, self.zone_table = lru_cache(self._layout), lru_cache(self._zone_table)
+        self.layout, self.zones = lru_cache(self._layout), lru_cache(self._zones)
         self._cuts: dict[bytes, Cuts] = {}
         self.layout(self.modes[0])
 
     def _layout(self, mode: str) -> Layout:
         return Layout(self.links, Graph(*self.file.arrays(mode, Graph._fields)))
 
-    def _zone_table(self, mode: str) -> ZoneTable:
-        return ZoneTable(*self.file.arrays(mode, ZoneTable._fields))
+    def _zones(self, mode: str) -> Zones:
+        return Zones(*self.file.arrays(mode, Zones._fields))
 
     def spots(self, xyz: Floats, mode: str) -> tuple[Spots, Bools]:
         """And for each place, whether it is off the map."""

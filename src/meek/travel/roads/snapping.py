@@ -8,6 +8,8 @@ from scipy.spatial import KDTree
 from meek.travel.geo import EARTH_RADIUS_KM, Floats
 from meek.travel.roads.links import Bools, Ints, Links
 
+OFF_MAP_KM = 1.0
+"""A place is off the map when no road or path is as near as this."""
 _MARK_EVERY_KM = 0.05
 _CANDIDATES = 10
 # At a junction every road is as near. A two-way one leaves every direction open.
@@ -54,6 +56,12 @@ class Snapper:
                 self._row.update(zip(new, rows, strict=True))
             found = self._known.take([self._row[key] for key in keys], axis=1)
         return Spots(found[0].astype(np.intp), found[1], found[2])
+
+    def links_near(self, xyz: Floats) -> Ints:
+        """Quickly and roughly; -1 where none is within `OFF_MAP_KM`."""
+        reach = OFF_MAP_KM / EARTH_RADIUS_KM
+        far, marks = self._marks.query(xyz.T, eps=0.2, distance_upper_bound=reach)
+        return np.where(far < np.inf, self._links.link_of[self._step.take(marks, mode="clip")], -1)
 
     def _nearest(self, xyz: Floats) -> Floats:
         links = self._links

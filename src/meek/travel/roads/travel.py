@@ -15,7 +15,7 @@ import numpy as np
 from meek.protocol.fields import MODES
 from meek.protocol.messages import Closure
 from meek.travel.geo import Floats, Place, distance_km, distances_km, rough_distances_km
-from meek.travel.model import Ends, Pace, Trip, Trips, Way, Zones
+from meek.travel.model import Ends, Pace, Trip, Trips, Way
 from meek.travel.roads.closing import open_ends
 from meek.travel.roads.links import Box
 from meek.travel.roads.network import Network, Spot, time_and_km
@@ -23,6 +23,7 @@ from meek.travel.roads.roadmap import RoadMap
 from meek.travel.roads.snapping import Spots
 from meek.travel.roads.way import RoadWay
 from meek.travel.straight import StraightWay
+from meek.travel.zones import Zones
 
 # Drives, yards and car parks, which lie between a place and its road.
 _OFF_ROAD_S_PER_KM = {"car": 3600 / 15, "bike": 3600 / 10, "foot": 3600 / 4}
@@ -75,23 +76,13 @@ class Roads:
         return bool(self._map.spots(_column(place), self._map.modes[0])[1][0])
 
     def zones(self, mode: str) -> Zones | None:
-        if mode not in self._map.modes:
-            return None
-        table = self._map.zone_table(mode)
-
-        def of(xyz: Floats) -> Any:
-            spots, off = self._map.spots(xyz.reshape(3, -1), mode)
-            zone = np.where(off, len(table.stretch) - 1, table.zone[spots.link])
-            return zone.astype(np.intp).reshape(xyz.shape[1:])
-
-        return Zones(of, table.s_per_km, table.stretch)
+        return self._map.zones(mode) if mode in self._map.modes else None
 
     def estimates_s(self, origins: Floats, targets: Floats, pace: Pace) -> Floats:
         km = rough_distances_km(origins, targets)
         if not (zones := self.zones(pace.mode)):
             return km * pace.s_per_km
-        rates = zones.s_per_km.take(zones.of(origins), axis=0).take(zones.of(targets), axis=1)
-        return km * np.maximum(rates, np.float64(pace.s_per_km))
+        return km * np.maximum(zones.rates(origins, targets), np.float64(pace.s_per_km))
 
     def trips_to(self, target: Place, origins: Ends, within_s: float) -> Trips:
         return self._many(target, False, origins, within_s)

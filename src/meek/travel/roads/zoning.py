@@ -5,19 +5,20 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from meek.travel.geo import Floats, distances_km
+from meek.travel.geo import EARTH_RADIUS_KM, Floats, Place, axes_at, distances_km
 from meek.travel.roads.closing import open_ends
-from meek.travel.roads.graph import ZoneTable
 from meek.travel.roads.links import Ints
 from meek.travel.roads.network import Layout, Network, Spot, time_and_km
-from meek.travel.roads.snapping import Spots
+from meek.travel.roads.snapping import OFF_MAP_KM, Spots
+from meek.travel.zones import Zones
 
 MOST_ZONES = {"car": 1000, "bike": 250, "foot": 250}
 # A trip within a zone is taken to be like those to this many zones around it.
 _NEIGHBOURS = 6
+_CELLS = 400
 
 
-def zone_table(layout: Layout, most: int) -> ZoneTable:
+def zones_of(layout: Layout, most: int) -> Zones:
     links = layout.links
     middles = (links.xyz[:, links.first[:-1]] + links.xyz[:, links.first[1:] - 1]) / 2
     centres = _centres(middles, layout.graph.joins.nonzero()[0], most)
@@ -34,7 +35,24 @@ def zone_table(layout: Layout, most: int) -> ZoneTable:
         if near.size:
             usual = np.median(np.take_along_axis(ratio, near, axis=1), axis=1)
             np.fill_diagonal(ratio, np.where(usual < np.inf, usual, 0.0))
-    return ZoneTable(_zones(layout, middles, centres), ratios[0], np.maximum(ratios[1], 1))
+    frame, grid = _grid(layout, np.append(_zones(layout, middles, centres), len(centres)))
+    rates = ratios[0][(ratios[0] > 0) & (ratios[0] < np.inf)]
+    typical = np.array(np.median(rates) if len(rates) else 1.0, np.float64)
+    return Zones(frame, grid, ratios[0], np.maximum(ratios[1], 1), typical)
+
+
+def _grid(layout: Layout, zone_of_link: Ints) -> tuple[Floats, Ints]:
+    """The last of `zone_of_link` is for the cells that are off the map, as the outermost are."""
+    south, west, north, east = layout.links.bounds
+    axes = axes_at(Place((south + north) / 2, (west + east) / 2))
+    flat = axes[:2] @ layout.links.xyz
+    low, high = flat.min(axis=1) - OFF_MAP_KM, flat.max(axis=1) + OFF_MAP_KM
+    cell_km = (high - low) / _CELLS
+    x, y = low[:, None] + cell_km[:, None] * (np.indices((_CELLS, _CELLS)).reshape(2, -1) + 0.5)
+    up = np.sqrt(np.maximum(EARTH_RADIUS_KM**2 - x * x - y * y, 0.0))
+    near = layout.snapper.links_near(axes.T @ [x, y, up] / EARTH_RADIUS_KM**2)
+    grid = zone_of_link[np.pad(near.reshape(_CELLS, _CELLS), 1, constant_values=-1)]
+    return np.column_stack([axes[:2] / cell_km[:, None], 1 - low / cell_km]), grid.astype(np.int16)
 
 
 def _centres(middles: Floats, links: Ints, most: int) -> Ints:
@@ -46,7 +64,8 @@ def _centres(middles: Floats, links: Ints, most: int) -> Ints:
         sizes = np.bincount(nearest)
         sums = np.column_stack([np.bincount(nearest, axis) for axis in points.T])
         means = sums[sizes > 0] / sizes[sizes > 0, None]
-    return np.unique(links[KDTree(points).query(means)[1]])
+    centres: Ints = np.unique(links[KDTree(points).query(means)[1]])
+    return centres
 
 
 def _zones(layout: Layout, middles: Floats, centres: Ints) -> Ints:
@@ -58,4 +77,5 @@ def _zones(layout: Layout, middles: Floats, centres: Ints) -> Ints:
     meeting = csr_array((links.km[a] + links.km[b] + 1e-6, ends), shape=(len(links),) * 2)
     *_, source = dijkstra(meeting, False, centres, return_predecessors=True, min_only=True)
     as_the_crow_flies = KDTree(middles[:, centres].T).query(middles.T)[1]
-    return np.where(source < 0, as_the_crow_flies, centres.searchsorted(source))
+    zones: Ints = np.where(source < 0, as_the_crow_flies, centres.searchsorted(source))
+    return zones

@@ -20,6 +20,7 @@ from meek.coordinator.scheduling.model import DISTANCE_TOLERANCE_KM
 from meek.coordinator.scheduling.policies.coverage import Cover, Coverage, serves
 from meek.coordinator.scheduling.policies.forecast import Forecast, MeekSettings, forecast
 from meek.coordinator.scheduling.policies.greedy import shortest_move
+from meek.coordinator.scheduling.policies.meek_by_road import expected_road_costs
 from meek.coordinator.scheduling.slots import Slot
 from meek.travel.geo import Floats, distances_km
 
@@ -34,7 +35,8 @@ class Meek:
     def __call__(self, choice: Choice) -> Slot:
         if len(choice.slots) == 1:
             return choice.slots[0].because("the only slot")
-        costs = expected_costs(choice, forecast(self.settings, choice))
+        measure = expected_road_costs if choice.slots.schedule.travel.identity else expected_costs
+        costs = measure(choice, forecast(self.settings, choice))
         slot = shortest_move(choice.slots.where(costs <= costs.min() + DISTANCE_TOLERANCE_KM))
         least, runner_up = np.partition(costs, 1)[:2]
         return slot.because(

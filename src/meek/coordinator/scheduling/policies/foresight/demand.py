@@ -18,7 +18,7 @@ _RATE_TASKS = 40
 
 
 @dataclass(frozen=True, slots=True)
-class Demand:
+class ExpectedCalls:
     """Examples along the last axis. The first is the task being placed."""
 
     places: Floats
@@ -37,7 +37,7 @@ class Demand:
     """The median duration: what one call is taken to be worth in a phone's time."""
 
 
-def learn_demand(choice: Choice, near: Neighbourhood) -> Demand:
+def learn_demand(choice: Choice, near: Neighbourhood) -> ExpectedCalls:
     seen = _nearby(choice, near.share)
     # One imagined call for each profile keeps rare skills free before any call has asked for them.
     tasks = [*seen, *(replace(choice.task, requires=profile) for profile in near.profiles)]
@@ -49,7 +49,7 @@ def learn_demand(choice: Choice, near: Neighbourhood) -> Demand:
     able = np.array([[needs <= profile for needs in kinds] for profile in near.profiles])
     typical_s = max(1.0, median(duration_s.tolist()))
     half_busy_s = 2 * typical_s * near.share / len(near.last)
-    return Demand(
+    return ExpectedCalls(
         places=_places(tasks),
         duration_s=duration_s,
         lead_s=opens - arrival - choice.turnout_s,

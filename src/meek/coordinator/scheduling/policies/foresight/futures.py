@@ -6,7 +6,7 @@ import numpy as np
 
 from meek.coordinator.scheduling.choice import Choice
 from meek.coordinator.scheduling.gaps import Bools, Ints
-from meek.coordinator.scheduling.policies.foresight.demand import Demand
+from meek.coordinator.scheduling.policies.foresight.demand import ExpectedCalls
 from meek.coordinator.scheduling.policies.foresight.neighbourhood import Neighbourhood
 from meek.travel.geo import Floats
 
@@ -20,7 +20,7 @@ _RUN_UP = 0.5
 class Futures:
     """Arrays shaped (steps, futures). Calls come in the order that their windows open."""
 
-    demand: Demand
+    demand: ExpectedCalls
     example: Ints
     opens: Floats
     ready_at: Floats
@@ -34,7 +34,7 @@ class Futures:
         return float(self.comes.sum(axis=0).mean())
 
 
-def draw_futures(choice: Choice, near: Neighbourhood, demand: Demand) -> Futures:
+def draw_futures(choice: Choice, near: Neighbourhood, demand: ExpectedCalls) -> Futures:
     rng = choice.rng()
     shape = (max(_STEPS, len(near.last)), FUTURES)
     span_s = shape[0] * demand.interval_s

@@ -7,11 +7,15 @@ import numpy as np
 from meek.coordinator.scheduling.choice import Choice
 from meek.coordinator.scheduling.gaps import Bools, Gaps, Ints
 from meek.coordinator.scheduling.slots import Slots
-from meek.travel.geo import Floats, distances_km
+from meek.protocol.fields import MODES
+from meek.travel.geo import Floats, Singles, distances_km
+from meek.travel.model import Travel
+from meek.travel.zones import Zones
 
 MAX_PHONES = 48
 _MAX_SLOTS = 24
 _MAX_INNER_GAPS = 48
+_CUT_OFF = 1000
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +34,16 @@ class Neighbourhood:
     """For each slot, the gap it lies in."""
     share: float
     """Of the phones that take work."""
+    zones: Zones | None
+    """On a map, those of the commonest mode. Each gap's pace is then its usual one by road."""
+
+    def detours(self, origins: Floats, targets: Floats) -> Singles:
+        """From each origin to each target, how much longer than usual a km takes on the map."""
+        assert self.zones
+        rates = self.zones.rates(origins, targets) / np.float32(self.zones.usual_s_per_km)
+        rates[rates == 0] = 1
+        rates[rates > _CUT_OFF] = _CUT_OFF
+        return rates
 
 
 def neighbourhood_of(choice: Choice) -> Neighbourhood:
@@ -52,9 +66,20 @@ def neighbourhood_of(choice: Choice) -> Neighbourhood:
     slot_gap, slot = (rows[:, None] == slots.rows).nonzero()
     last = (gaps.onward_s_per_km == 0).nonzero()[0]
     share = len(phones) / len(ends)
+    zones = _slow_to_roads(gaps, schedule.travel) if schedule.travel.identity else None
     return Neighbourhood(
-        gaps, last, list(index), np.array(profile), slots.take(slot), slot_gap, share
+        gaps, last, list(index), np.array(profile), slots.take(slot), slot_gap, share, zones
     )
+
+
+def _slow_to_roads(gaps: Gaps, travel: Travel) -> Zones | None:
+    counts = np.bincount(gaps.mode_index.astype(np.intp))
+    for index in counts.nonzero()[0]:
+        if zones := travel.zones(MODES[index]):
+            for pace in (gaps.s_per_km, gaps.onward_s_per_km):
+                own = (gaps.mode_index == index) & (pace > 0)
+                np.maximum(pace, zones.usual_s_per_km, out=pace, where=own)
+    return travel.zones(MODES[counts.argmax()])
 
 
 def ranks_within(groups: Ints) -> Ints:
@@ -71,7 +96,7 @@ def _promising(choice: Choice) -> Slots:
     if len(slots) <= _MAX_SLOTS:
         return slots
     wait_s = slots.start - max(choice.ready_at, choice.task.not_before)
-    cost_s = slots.distance_km * slots.gaps.s_per_km + 0.1 * wait_s
+    cost_s = slots.move_s + 0.1 * wait_s
     profile, best_s = schedule.profile[slots.rows], np.full(len(schedule.profiles), np.inf)
     np.minimum.at(best_s, profile, cost_s)
     # Sorting them all would be slow, but no crowd of one profile may hide another's best.

@@ -18,10 +18,9 @@ from meek.coordinator.scheduling.policies.foresight.neighbourhood import Neighbo
 from meek.coordinator.scheduling.policies.foresight.worth import (
     TRAVEL_COST,
     WAIT_COST,
-    Singles,
     Worth,
 )
-from meek.travel.geo import Floats, distances_km
+from meek.travel.geo import Floats, Singles, distances_km
 
 # Work put off until later seems free, since later refusals count for less. This charges for it.
 _DEFERRAL = 0.45
@@ -63,7 +62,7 @@ def play(
 def _deferred_s(choice: Choice, near: Neighbourhood, worth: Worth, futures: Futures) -> Floats:
     slots = near.slots
     busy = worth.at[near.profile[near.slot_gap], worth.examples + near.slot_gap]
-    work_s = choice.task.duration_s + slots.distance_km * slots.gaps.s_per_km
+    work_s = choice.task.duration_s + slots.move_s
     put_off = np.minimum(1, (slots.start - choice.ready_at - futures.begin) / futures.span_s)
     deferred_s: Floats = busy * work_s * put_off
     return deferred_s
@@ -141,6 +140,8 @@ def _latest_starts(near: Neighbourhood, futures: Futures, split: Ints, start: Fl
     pace = np.append(gaps.onward_s_per_km, gaps.s_per_km[split])
     onward_s, inner = np.zeros((len(pace), len(demand.chance))), pace.nonzero()[0]
     onward_s[inner] = distances_km(target[:, inner, None], demand.places) * pace[inner, None]
+    if near.zones:
+        onward_s[inner] *= near.detours(demand.places, target[:, inner]).T
     by_gap = np.append(gaps.due_at, start)[:, None] - onward_s - demand.duration_s
     by_gap[~demand.able[np.append(near.profile, near.profile[split])]] = -np.inf
     by_window = np.where(futures.comes, futures.opens + demand.slack_s[futures.example], -np.inf)

@@ -10,14 +10,11 @@ from statistics import median
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from meek.coordinator.scheduling.choice import Choice
-from meek.coordinator.scheduling.policies.foresight.demand import Demand
+from meek.coordinator.scheduling.policies.foresight.demand import ExpectedCalls
 from meek.coordinator.scheduling.policies.foresight.neighbourhood import Neighbourhood
-from meek.travel.geo import Floats, distances_km
-
-Singles = NDArray[np.float32]
+from meek.travel.geo import Floats, Singles, distances_km
 
 # What the rule of thumb charges for a second of each, beside the worth of the time spent working.
 TRAVEL_COST = 2.0
@@ -42,7 +39,7 @@ class Worth:
         return int(self.km.shape[1])
 
 
-def appraise(demand: Demand, near: Neighbourhood) -> Worth:
+def appraise(demand: ExpectedCalls, near: Neighbourhood) -> Worth:
     examples = len(demand.chance)
     # Taken from the task's place, float32 coordinates keep their precision within a town.
     places: Any = np.hstack([demand.places, near.gaps.origin]) - demand.places[:, :1]
@@ -51,6 +48,8 @@ def appraise(demand: Demand, near: Neighbourhood) -> Worth:
     km = np.empty((places.shape[1], examples), np.float32)
     for block in blocks:
         km[block] = distances_km(places[:, block, None], places[:, :examples])
+    if near.zones:
+        km *= near.detours(np.hstack([demand.places, near.gaps.origin]), demand.places)
 
     s_per_km = median(near.gaps.s_per_km[near.last].tolist())
     spare_s = demand.lead_s + demand.slack_s
@@ -70,7 +69,7 @@ def slot_costs_s(choice: Choice, near: Neighbourhood, worth: Worth) -> Floats:
     busy = worth.at[near.profile[near.slot_gap], worth.examples + near.slot_gap]
     cost_s: Floats = (
         busy.astype(np.float64) * choice.task.duration_s
-        + TRAVEL_COST * slots.distance_km * slots.gaps.s_per_km
+        + TRAVEL_COST * slots.move_s
         + WAIT_COST * (slots.start - slots.start.min())
     )
     return cost_s
