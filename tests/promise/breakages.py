@@ -1,0 +1,142 @@
+"""Ways to break the dispatcher, each with the rules by which the judge must catch it.
+
+The first group restores the rules that treated people as if they did exactly as booked.
+"""
+
+import math
+from dataclasses import replace
+
+from meek.coordinator.dispatch import belief, outlook, remedies, submissions
+from meek.coordinator.dispatch.dispatcher import Dispatcher
+from meek.coordinator.dispatch.outlook import Outlook, Prospect
+from meek.coordinator.dispatch.remedies import Remedy, Trouble
+from meek.coordinator.scheduling import sliding
+from meek.coordinator.scheduling.gaps import Gaps
+from meek.coordinator.scheduling.scheduler import Scheduler
+
+
+def replacing(owner, name, value):
+    return lambda patch: patch.setattr(owner, name, value)
+
+
+def giving_up(step, reason, when):
+    """Has one step of the outlook end a booking, `when(outlook, prospect)`."""
+    original = getattr(Outlook, step)
+
+    def harsher(self, *given):
+        prospect = original(self, *given)
+        if when(self, prospect):
+            prospect.trouble = Trouble("given_up", reason, "broke an old rule")
+        return prospect
+
+    return replacing(Outlook, step, harsher)
+
+
+def runs_over(self, prospect):
+    return self._timer.lapsed(prospect.start + prospect.entry.member.duration_s, 900)
+
+
+def offline(self, _):
+    since = self._phone.belief.offline_since
+    return since is not None and self._timer.lapsed(since, 120)
+
+
+def not_seen_to_start(self, prospect):
+    return prospect.alert == "not_started" and self._timer.lapsed(prospect.entry.booking.start, 300)
+
+
+def no_longer_fit(self, prospect):
+    phone = self._plan.phone
+    lacks = not set(prospect.entry.member.requires) <= phone.capabilities
+    return lacks or prospect.end > phone.available_until
+
+
+def free_at_once(patch):
+    original = Outlook._at_work
+
+    def at_work(self, entry):
+        prospect = original(self, entry)
+        self.busy_until = -math.inf
+        return prospect
+
+    patch.setattr(outlook, "grown_end", lambda end, at: max(end, at))
+    patch.setattr(Outlook, "_at_work", at_work)
+
+
+def remedied(kind, **steps):
+    return lambda patch: patch.setitem(remedies.REMEDIES, kind, Remedy(**steps))
+
+
+OLD_RULES = {
+    "work that runs 15 minutes over is taken away": (
+        giving_up("_at_work", "overrun", runs_over),
+        {"work taken"},
+    ),
+    "two minutes offline end the work in hand": (
+        giving_up("_at_work", "offline", offline),
+        {"work taken early"},
+    ),
+    "two minutes offline end a booking far ahead": (
+        giving_up("_ahead", "offline", offline),
+        {"far booking lost"},
+    ),
+    "a lost capability or shift ends the work in hand": (
+        giving_up("_at_work", "unavailable", no_longer_fit),
+        {"work taken"},
+    ),
+    "a phone at the door is called off after five minutes": (
+        giving_up("_ahead", "unreachable", not_seen_to_start),
+        {"help called off", "help made later"},
+    ),
+    "a late phone is swapped for anyone in the window": (
+        remedied("late", in_window=True),
+        {"help made later"},
+    ),
+    "a late phone is called off": (remedied("late", soonest=True, ends=True), {"help called off"}),
+    "every fix is believed": (
+        replacing(belief, "_plausible", lambda *_: True),
+        {"help made later", "help called off"},
+    ),
+    "every clock is believed": (
+        replacing(belief, "_follow_clock", lambda *_: False),
+        {"refused", "kept waiting", "help called off", "help made later"},
+    ),
+    "work that runs over is taken to end at once": (free_at_once, {"booked as free"}),
+    "doubt is not told": (replacing(Prospect, "doubts", lambda *_: None), {"silence"}),
+}
+
+
+def untold(self, drain=Dispatcher.drain):
+    changes = drain(self)
+    changes.retained[:] = [p for p in changes.retained if b'"failed"' not in p.payload]
+    return changes
+
+
+def as_routine(self, task, *given, consider=Scheduler.consider):
+    members = [replace(member, priority="routine") for member in task.members]
+    return consider(self, task.of_team(members) if task.team else members[0], *given)
+
+
+OTHERS = {
+    "no task is ever given up": (remedied("expired"), {"never ended"}),
+    "an absent phone keeps its bookings": (remedied("absent"), {"left with nobody"}),
+    "a task fails with no search for another phone": (remedied("given_up", ends=True), {"failed"}),
+    "the submitter is not told of a failure": (replacing(Dispatcher, "drain", untold), {"plan"}),
+    "finished tasks are forgotten": (
+        replacing(Dispatcher, "recall", lambda *_: None),
+        {"two answers", "unsaid"},
+    ),
+    "a repeat gets another answer": (
+        replacing(submissions, "repeat", lambda *_: {"outcome": "rejected"}),
+        {"two answers"},
+    ),
+    "the next booking is ignored": (
+        replacing(Gaps, "latest_start", lambda _, onward_s, s, by: onward_s * 0 + by - s),
+        {"clash"},
+    ),
+    "any booking makes room": (
+        replacing(sliding, "is_movable", lambda booking, now: not booking.started),
+        {"firm booking moved"},
+    ),
+    "priority is ignored": (replacing(Scheduler, "consider", as_routine), {"kept waiting"}),
+}
