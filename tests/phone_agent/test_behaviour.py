@@ -159,3 +159,11 @@ def test_the_draws_have_the_stated_distributions():
     errors_km = np.array([distance_km(lucks[0].fix(home), home) for _ in range(10_000)])
     assert np.median(errors_km) == pytest.approx(0.0118, rel=0.05)
     assert 30 < ((errors_km > 0.4) & (errors_km < 9)).sum() < 70 and (errors_km > 5000).any()
+
+
+def test_it_takes_the_long_way_from_where_it_is_when_a_road_closes():
+    one, detour = phone(), Walled()
+    detour.closed = False
+    one.hear(plan(1, ENTRY), 0)
+    one.reroute(detour, 150)
+    assert progress(one.advance(400)) == [("started", "04:10")]

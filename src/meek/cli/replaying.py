@@ -55,12 +55,13 @@ async def run_show(show: Show) -> None:
         if not show.target.named:
             await stack.enter_async_context(embedded_broker(port := free_port()))
             broker = Broker(f"mqtt://{HOST}:{port}")
-        address = None
+        address, conditions = None, _conditions(show)
         if show.console:
-            address = await stack.enter_async_context(console_process(broker, show.target.topics))
+            address = await stack.enter_async_context(
+                console_process(broker, show.target.topics, conditions.habits.travel.path)
+            )
             terminal.print(f"The console is at {address}", style="bold", soft_wrap=True)
         db = show.db or Path(stack.enter_context(tempfile.TemporaryDirectory())) / "replay.db"
-        conditions = _conditions(show)
         setup = _setup(show, conditions, broker, db)
         tasks = show.scenario.tasks
         real_s = (tasks[-1].arrival - tasks[0].arrival) / show.time_scale

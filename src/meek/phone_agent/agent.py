@@ -4,6 +4,7 @@ import asyncio
 import math
 import secrets
 from dataclasses import replace
+from functools import lru_cache
 
 from meek.phone_agent.behaviour import EmulatedPhone
 from meek.phone_agent.habits import Habits, PhoneSpec
@@ -12,8 +13,9 @@ from meek.protocol.clock import Clock
 from meek.protocol.connection import Received, Session
 from meek.protocol.decode import read
 from meek.protocol.link import Link, unique_id
-from meek.protocol.messages import Assignments, CoordinatorInfo, Presence
+from meek.protocol.messages import Assignments, Closures, CoordinatorInfo, Presence
 from meek.protocol.topics import Publication, Topics
+from meek.travel.model import Travel
 
 # In real seconds, however fast the clock runs.
 _RESEND_AFTER_S = 1.0
@@ -21,11 +23,19 @@ _REPORT_AT_MOST_EVERY_S = 0.1
 KEEPALIVE_S = 30
 
 
+@lru_cache(maxsize=1)
+def _under(travel: Travel, closures: bytes) -> Travel:
+    """Worked out once for a whole fleet."""
+    in_force = read(Closures, closures)
+    return travel.under(in_force.closures if in_force else ())
+
+
 class PhoneAgent:
     """It enrols once it has the coordinator's clock, and does nothing before."""
 
     def __init__(self, spec: PhoneSpec, habits: Habits, broker: Broker, topics: Topics) -> None:
         self._spec, self._habits, self._topics = spec, habits, topics
+        self._map = habits.travel
         self._phone: EmulatedPhone | None = None
         self._clock = Clock()
         self._coordinator: CoordinatorInfo | None = None
@@ -35,6 +45,8 @@ class PhoneAgent:
         self._timer: asyncio.TimerHandle | None = None
         self._returning: asyncio.Task[None] | None = None
         own = [topics.assignments(spec.id), topics.presence(spec.id), topics.coordinator]
+        if habits.travel.path:
+            own.append(topics.closures)
         session = Session(unique_id("phone"), own, keepalive_s=KEEPALIVE_S)
         self._link = Link(
             broker, session, self._receive, on_change=self._changed, will=self._will, quiet=True
@@ -94,6 +106,10 @@ class PhoneAgent:
         elif message.topic == self._topics.assignments(self._spec.id):
             self._plan = read(Assignments, message.payload)
             self._hear()
+        elif message.topic == self._topics.closures:
+            self._habits = replace(self._habits, travel=_under(self._map, message.payload))
+            if self._phone:
+                self._act(self._phone.reroute(self._habits.travel, self._clock.now()))
         elif not message.retained and self._phone and self._link.connected:
             presence = read(Presence, message.payload)
             if presence and not presence.online:

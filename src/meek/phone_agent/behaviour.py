@@ -22,6 +22,7 @@ from meek.phone_agent.whereabouts import Whereabouts
 from meek.protocol.messages import Assignment, Assignments
 from meek.protocol.topics import Publication, Topics
 from meek.travel.geo import Place
+from meek.travel.model import Travel
 
 Action = Callable[[float], None]
 
@@ -95,6 +96,15 @@ class EmulatedPhone:
         if plan.epoch != self._plan.epoch or plan.revision > self._plan.revision:
             self._adopt(plan, now)
             self._reporter.check_soon(now)
+        return self.advance(now)
+
+    def reroute(self, travel: Travel, now: float) -> list[Publication]:
+        """Go by these roads from now on."""
+        self._live(now)
+        self._where.travel, journey = travel, self._where.journey
+        if journey and now < journey.arrives_at:
+            self._halt(now)
+        self._rest(now)
         return self.advance(now)
 
     def _adopt(self, plan: Assignments, now: float) -> None:

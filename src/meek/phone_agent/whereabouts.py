@@ -11,6 +11,7 @@ from meek.travel.geo import Place
 class Whereabouts:
     def __init__(self, spec: PhoneSpec, habits: Habits, luck: Luck) -> None:
         self._name, self._pace, self._habits, self._luck = spec.id, spec.pace, habits, luck
+        self.travel = habits.travel
         self._place = spec.place
         self.journey: Journey | None = None
         self._job: Job | None = None
@@ -26,14 +27,12 @@ class Whereabouts:
     def time_to_s(self, target: Place, at: float) -> float:
         """By the map. On the way to a post, from whichever end of that trip is the farther."""
         origins = [self.position(at), *([self.journey.target] if self.journey else [])]
-        return max(
-            self._habits.travel.trip(origin, target, self._pace).time_s for origin in origins
-        )
+        return max(self.travel.trip(origin, target, self._pace).time_s for origin in origins)
 
     def set_out(self, target: Place, job: Job | None, at: float) -> bool:
         """False where there is no way."""
         self.stop(at)
-        way = self._habits.travel.way(self._place, target, self._pace)
+        way = self.travel.way(self._place, target, self._pace)
         if math.isfinite(way.trip.time_s):
             factor = self._luck.trip_factor(job.entry.task if job else f"post {target}")
             self.journey, self._job = Journey(way, target, at, factor), job

@@ -140,7 +140,7 @@ def _print(compared: "list[FleetResults]", about: list[str], as_json: bool) -> N
         click.echo(json.dumps({"answer": said, "notes": notes, "results": results}))
         return
     click.echo(printable(" ".join(answer(compared))) + "\n")
-    click.echo("\n".join(about) + "\n")
+    click.echo("\n".join(map(printable, about)) + "\n")
     for fleet in compared:
         for table in group_tables(fleet):
             table.print()

@@ -9,6 +9,7 @@ from meek.cli.broker_options import Target, broker_options
 from meek.cli.file_options import file_options
 from meek.cli.fleet_options import fault_option, realistic_option
 from meek.cli.options import option, seed_option, subcommand
+from meek.cli.roads_options import roads_option
 from meek.cli.values import DURATION, number
 from meek.files.conventions import Conventions
 from meek.protocol.errors import MeekError
@@ -16,6 +17,7 @@ from meek.protocol.errors import MeekError
 if TYPE_CHECKING:
     from meek.phone_agent.habits import Habits, PhoneSpec
     from meek.protocol.broker import Broker
+    from meek.travel.model import Travel
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -37,6 +39,7 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
     default="30s",
     help="Time between positions on the road; ten times that when standing.",
 )
+@roads_option
 @realistic_option
 @fault_option
 @seed_option
@@ -49,6 +52,7 @@ def command(
     lon: float,
     credentials: Path | None,
     report_every: float,
+    travel: "Travel",
     realistic: bool,
     faults: dict[str, float],
     seed: int,
@@ -78,6 +82,7 @@ def command(
         faults=faults,
         seed=seed,
         takes_posts=True,
+        travel=travel,
         realism=Realism() if realistic else None,
     )
     run(_emulate(specs, habits, lambda name: accounts.get(name, target.broker), target))

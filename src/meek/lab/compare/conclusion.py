@@ -9,7 +9,6 @@ from meek.lab.conditions import Conditions
 from meek.lab.scenario import Scenario
 from meek.protocol.clock import moment
 from meek.protocol.text import count, span
-from meek.travel.straight import StraightLine
 
 _ENOUGH = 0.95
 
@@ -59,8 +58,11 @@ def assumptions(scenario: Scenario, conditions: Conditions) -> list[str]:
     members = [member for task in scenario.tasks for member in task.members]
     reach = _spread([m.start_by - max(m.not_before, m.arrival) for m in members])
     work = _spread([member.duration_s for member in members])
-    straight = isinstance(conditions.habits.travel, StraightLine)
-    way = "travel in straight lines at their top speed" if straight else "drive the map's roads"
+    way = "travel in straight lines at their top speed"
+    if conditions.habits.travel.path:
+        way = f"take the roads of {conditions.habits.travel.path.name}"
+    if speed_kmh := conditions.habits.stated_speed_kmh:
+        way += f", though they are planned in straight lines at {speed_kmh:g} km/h"
     if not conditions.realistic:
         conduct = "do exactly as booked"
     else:
