@@ -85,7 +85,7 @@ def town(tmp_path_factory):
 def shift(browser, mosquitto, serve, connect, town):
     """Three people in the town, played by a peer. The account `console` is a supervisor."""
     peer = connect(mosquitto)
-    serve(mosquitto, "--policy", "greedy", "--supervisor", "console")
+    serve(mosquitto, "--policy", "greedy", "--supervisor", "console", "--roads", town)
     for phone, name, lat, lon, skills in (
         ("ana", "Ana Ruiz", 47.60, -122.35, ["medic"]),
         ("ben", "Ben Ito", 47.64, -122.28, ["medic", "fire"]),

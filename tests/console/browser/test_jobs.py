@@ -244,6 +244,33 @@ def test_yesterdays_call_is_found_and_exported(browser, mosquitto, serve, connec
     expect(page.locator("#more-found")).to_have_text("No tasks.")
 
 
+def test_an_area_is_closed_by_drawing_it_and_routes_go_round(desk, shift):
+    ends = {"origin": {"lat": 47.61, "lon": -122.335}, "target": {"lat": 47.61, "lon": -122.31}}
+
+    def bends():
+        return len(asked(desk, "route", **ends, mode="car", max_speed_kmh=60)["places"])
+
+    straight = bends()
+    expect(desk.locator(".streets")).to_have_attribute("data-zoom", re.compile(r"\d"))
+    expect(desk.locator(".leaflet-control-attribution")).to_contain_text("OpenStreetMap")
+    desk.get_by_role("button", name="Close an area").click()
+    # Birch Street lies a quarter of the way up the fleet's box, whose middle is the map's.
+    box = desk.locator("#map").bounding_box()
+    x, y = box["x"] + box["width"] / 2 - 45, box["y"] + box["height"] / 2
+    for corner in ((x - 15, y + 40), (x + 15, y + 40), (x + 15, y + 130), (x - 15, y + 130)):
+        desk.mouse.click(*corner)
+    desk.get_by_label("Why").fill("Gas leak")
+    press(desk, "Close these roads", "#closing")
+    expect(desk.locator("#details h2")).to_have_text("Gas leak")
+    assert len(shift.on("roads/closures")[-1]["closures"][0]["polygon"]) == 4
+    assert bends() > straight
+
+    press(desk, "Reopen")
+    press(desk, "Yes, reopen them")
+    shift.expect("roads/closures", closures=[])
+    wait_for(lambda: bends() == straight, "the open road")
+
+
 def test_a_console_that_is_no_supervisor_can_do_none_of_a_supervisors_jobs(open_desk, shift):
     desk = open_desk("--client", "front")
     shift.submit("theirs", **HOUSE)
