@@ -1,6 +1,7 @@
 """Coordinators that share a PostgreSQL ledger. Blows under load are in the failover campaign."""
 
 import json
+import signal
 import time
 
 import pytest
@@ -53,6 +54,24 @@ def test_the_first_leads_and_a_standby_takes_over_when_it_stops(broker, start, c
     now = peer.on("coordinator")[-1]
     assert (now["online"], now["epoch"], now["term"]) == (True, led["epoch"], led["term"] + 1)
     assert json.loads(second.get("/health"))["role"] == "leader"
+
+
+@pytest.mark.parametrize("kind", ["embedded", "nats_node"])
+def test_a_frozen_leader_wakes_as_a_standby_on_other_brokers_too(request, kind, start, connect):
+    broker = request.getfixturevalue(kind)
+    first, peer = start(broker, "--standby", "--lease=2s"), connect(broker)
+    second = start(broker, "--standby", until="standing by")
+    peer.enrol("p1")
+    peer.submit("t1")
+    first.popen.send_signal(signal.SIGSTOP)
+    second.wait_for_log("serving")
+    assert peer.ask("cancel", {"id": "t1"})["outcome"] == "cancelled"
+    first.popen.send_signal(signal.SIGCONT)
+    first.wait_for_log("standing by")
+
+    fresh = connect(broker)
+    assert fresh.status("t1")["state"] == "cancelled" and fresh.expect("coordinator")["online"]
+    assert "lost the broker" not in second.stderr
 
 
 def test_a_leader_without_the_broker_gives_way_to_a_standby_that_has_it(mosquitto, start, connect):

@@ -26,7 +26,7 @@ class Service:
         """While it leads."""
         self._probe: Probe | None = None
         self._problem: str | None = "starting"
-        self._stopping = False
+        self._stopping = self._has_led = self._has_waited = False
         self._taking_turn: asyncio.Task[None] | None = None
 
     def stop(self) -> None:
@@ -45,7 +45,7 @@ class Service:
         return [problem] if (problem := self._problem) else []
 
     async def run(self) -> None:
-        stands_by, begun = self.setup.standby, False
+        stands_by = self.setup.standby
         while not self._stopping:
             self._taking_turn = asyncio.create_task(self._lead(stands_by))
             try:
@@ -54,9 +54,10 @@ class Service:
                 if not self._stopping:
                     raise
             except (LedgerLost, LedgerUnreachable, LinkError) as error:
-                begun = begun or bool(self.coordinator or self._probe)
                 # At the start, a server that is not there is more likely a mistake than an outage.
-                passing = begun and (stands_by or not isinstance(error, LinkError))
+                passing = (self._has_led or self._has_waited) and (
+                    stands_by or not isinstance(error, LinkError)
+                )
                 if not passing or isinstance(error, Refused) or isinstance(self.setup.db, Path):
                     raise
                 if self.coordinator:
@@ -64,12 +65,14 @@ class Service:
                 # Even without --standby: another may have been started while we were away.
                 stands_by, self.coordinator, self._probe = True, None, None
                 self._problem = str(error)
-                gc.unfreeze()
                 await asyncio.sleep(RETRY_S)
 
     async def _lead(self, stands_by: bool) -> None:
+        if self._has_led:
+            gc.unfreeze()
+            gc.collect()  # or each term's records would be frozen along with the next's
         async with open_coordinator(self.setup, self._waiting if stands_by else None) as leader:
-            leader.observer, self.coordinator = self.observer, leader
+            leader.observer, self.coordinator, self._has_led = self.observer, leader, True
             # Collections would walk every library and record again and again, and find nothing.
             gc.freeze()
             await leader.run()
@@ -80,4 +83,4 @@ class Service:
                 log.warning("waiting for the database", cause=problem)
             else:
                 log.info("standing by", region=self.setup.topics.region, ledger=str(self.setup.db))
-        self._probe, self._problem = probe, problem
+        self._probe, self._problem, self._has_waited = probe, problem, True
