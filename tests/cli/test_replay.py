@@ -6,6 +6,7 @@ import subprocess
 import sys
 from dataclasses import replace
 from datetime import datetime
+from importlib.util import find_spec
 
 import pytest
 
@@ -51,6 +52,7 @@ def test_the_demo_narrates_each_task_and_sums_up(tmp_path):
     summary = json.loads(ran.stdout)
     assert ran.stderr.count(" accepted ") == summary["accepted"]
     assert ran.stderr.count(" rejected ") == summary["tasks"] - summary["accepted"]
+    assert ("town-bridge  closed" in ran.stderr) == bool(find_spec("osmium"))
     assert summary["tasks"] > 20 and not list(tmp_path.iterdir())
 
 

@@ -112,22 +112,23 @@ def test_it_drives_to_its_post_and_sets_out_for_work_from_wherever_it_has_got_to
     assert progress(one.advance(250))[-1] == ("started", "03:20")
 
 
-class Walled(StraightLine):
-    """No way at first, and then one that takes twice as long as the straight line."""
+class Winding(StraightLine):
+    """Twice as slow as the straight line, and perhaps with no way to anywhere in the east."""
 
-    closed = True
+    def __init__(self, walled=False):
+        self.walled = walled
 
     def trip(self, origin, target, pace):
         time_s, km = super().trip(origin, target, pace)
-        return Trip(math.inf if self.closed else 2 * time_s, km)
+        return Trip(math.inf if self.walled and target.lon > 0 else 2 * time_s, km)
 
 
-def test_it_travels_by_its_own_map_and_waits_while_that_has_no_way():
-    one = phone(travel=(travel := Walled()))
-    one.hear(plan(1, ENTRY), 0)
-    assert progress(one.advance(290)) == []
-    travel.closed = False
-    assert progress(one.advance(600)) == [("started", "08:20")]
+def test_it_passes_over_a_booking_that_it_has_no_way_to_until_the_road_opens():
+    one = phone(travel=Winding(walled=True))
+    one.hear(plan(1, ENTRY, changed(task="here", lon=0)), 0)
+    assert progress(one.advance(600)) == [("started", "03:20"), ("done", "08:20")]
+    one.reroute(Winding(), 600)
+    assert progress(one.advance(900)) == [("started", "13:20")]
 
 
 class Recorded(Witness):
@@ -162,8 +163,7 @@ def test_the_draws_have_the_stated_distributions():
 
 
 def test_it_takes_the_long_way_from_where_it_is_when_a_road_closes():
-    one, detour = phone(), Walled()
-    detour.closed = False
+    one = phone()
     one.hear(plan(1, ENTRY), 0)
-    one.reroute(detour, 150)
+    one.reroute(Winding(), 150)
     assert progress(one.advance(400)) == [("started", "04:10")]

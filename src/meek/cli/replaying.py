@@ -1,21 +1,25 @@
 """What `replay` and `demo` share: setting the stage, showing progress, and the summary."""
 
+import asyncio
 import contextlib
 import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import click
+from click.core import ParameterSource
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
-from rich.text import Text
 
-from meek.cli.answers import STYLES
 from meek.cli.broker_options import Target
+from meek.cli.logs import configure_logs
+from meek.cli.narration import Narrator, closing
 from meek.cli.policy_options import ChosenPolicy
 from meek.cli.run_options import RunFlags
 from meek.cli.running import stop_event
 from meek.cli.summary import print_summary
+from meek.client import Client
 from meek.console.process import console_process
 from meek.coordinator.service.setup import Setup
 from meek.coordinator.settings import Settings
@@ -23,10 +27,11 @@ from meek.lab.conditions import Conditions
 from meek.lab.decisions import write_decisions
 from meek.lab.scenario import Scenario
 from meek.live.embedded import HOST, embedded_broker, free_port
-from meek.live.replay import Replay, Result, staged, turnout_for
+from meek.live.replay import CLIENT, Replay, Result, staged, turnout_for
 from meek.protocol.broker import Broker
-from meek.protocol.messages import END_STATES, Status
-from meek.protocol.text import count, printable, span
+from meek.protocol.clock import moment
+from meek.protocol.messages import END_STATES, Closure, Status
+from meek.protocol.text import count, span
 
 # Real seconds of silence that the coordinator must bear. With faults to find, it bears less.
 _PATIENCE_S, _PATIENCE_WITH_FAULTS_S, _PATIENCE_WITH_PEOPLE_S = 3.0, 0.3, 0.2
@@ -46,9 +51,13 @@ class Show:
     db: Path | None = None
     narrate: bool = False
     console: bool = False
+    closure: tuple[float, Closure] | None = None
+    """One to make during the run, and when."""
 
 
 async def run_show(show: Show) -> None:
+    if show.flags.realistic:
+        _log_only_errors()
     terminal = Console(stderr=True, highlight=False, markup=False, emoji=False)
     async with contextlib.AsyncExitStack() as stack:
         broker = show.target.broker
@@ -85,6 +94,12 @@ async def run_show(show: Show) -> None:
             await replay.unless_stopped(stop.wait())
 
 
+def _log_only_errors() -> None:
+    """Bad fixes and wrong clocks are what was asked for, so warnings of them are noise."""
+    if click.get_current_context().get_parameter_source("log_level") is ParameterSource.DEFAULT:
+        configure_logs("error")
+
+
 def _conditions(show: Show) -> Conditions:
     patience_s = _PATIENCE_WITH_FAULTS_S if show.faults else _PATIENCE_S
     if show.flags.realistic:
@@ -92,6 +107,8 @@ def _conditions(show: Show) -> Conditions:
     settings, turnout_s = Settings().stretched(patience_s * show.time_scale), show.turnout_s
     if turnout_s is None:
         turnout_s = turnout_for(show.time_scale, settings.turnout_s)
+    if show.closure:
+        settings = replace(settings, supervisors=frozenset({CLIENT}))
     return show.flags.conditions(show.chosen.seed, replace(settings, turnout_s=turnout_s))
 
 
@@ -113,6 +130,7 @@ def _setup(show: Show, conditions: Conditions, broker: Broker, db: Path) -> Setu
 
 async def _play(show: Show, replay: Replay, terminal: Console) -> Result:
     total, ended, warned = len(show.scenario.tasks), 0, False
+    narrator = Narrator()
     scripted = {task.id for task in show.scenario.tasks}
     columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn())
     progress = Progress(
@@ -122,9 +140,10 @@ async def _play(show: Show, replay: Replay, terminal: Console) -> Result:
 
     def on_status(status: Status) -> None:
         nonlocal ended
-        if show.narrate and (line := _narration(status)):
+        if show.narrate and (line := narrator.news(status)):
             terminal.print(line, soft_wrap=True)
         if status.state in END_STATES and status.id in scripted:
+            scripted.remove(status.id)  # a failed task may yet be reported done
             ended += 1
             progress.update(bar, completed=ended, description=f"{status.at:%a %H:%M} UTC")
             tenth = ended * 10 // total > (ended - 1) * 10 // total
@@ -143,26 +162,16 @@ async def _play(show: Show, replay: Replay, terminal: Console) -> Result:
                 soft_wrap=True,
             )
 
+    async def close_roads(client: Client) -> None:
+        assert show.closure
+        at, closure = show.closure
+        await asyncio.sleep(replay.view.clock.real_s_until(at))
+        await client.close_roads(**closure.model_dump(exclude_none=True))
+        terminal.print(closing(closure, moment(at)), soft_wrap=True)
+
     replay.on_status, replay.on_lag = on_status, on_lag
     with progress:
-        return await replay.play()
-
-
-def _narration(status: Status) -> Text | None:
-    word, words = status.state, status.detail or ""
-    if status.state == "assigned" and status.start:
-        word = "moved" if status.moved_from else "accepted"
-        booking = f"{status.phone}, {status.distance_km:.1f} km away, starts {status.start:%H:%M}"
-        words = f"{booking} ({words})" if words else booking
-    elif status.state not in ("rejected", "failed"):
-        return None
-    needs = "+".join(status.task.requires)
-    return Text.assemble(
-        (f"{status.at:%H:%M}  ", "dim"),
-        printable(f"{status.id}  {needs:<5}  "),
-        (f"{word:<8}", STYLES[status.state]),
-        printable(f"  {words}"),
-    )
+        return await replay.play(close_roads if show.closure else None)
 
 
 def _report(show: Show, conditions: Conditions, result: Result) -> None:

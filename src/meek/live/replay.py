@@ -3,11 +3,11 @@
 import asyncio
 import contextlib
 import math
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
 from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from meek.client import Client
 from meek.coordinator.scheduling.model import Task
@@ -27,6 +27,7 @@ from meek.protocol.link import Link, unique_id
 from meek.protocol.messages import END_STATES, Progress, Reply, Status
 
 T = TypeVar("T")
+Errand = Callable[[Client], Coroutine[Any, Any, None]]
 
 CLIENT = "replay"
 # A task counts as fulfilled if its phone reports its start and its end this close to the booking.
@@ -74,12 +75,12 @@ class Replay:
             self.tally.told(status)
             self.on_status(status)
 
-    async def play(self) -> Result:
-        """Submit each task at its arrival, and wait for the last to end."""
+    async def play(self, beside: Errand | None = None) -> Result:
+        """Submit each task at its arrival, with `beside` running, and wait for the last to end."""
         setup = self._setup
         client = Client(setup.broker, name=CLIENT, region=setup.topics.region, timeout_s=None)
         async with client:
-            await self.unless_stopped(self._submit_all(client))
+            await self.unless_stopped(self._submit_all(client, beside))
             await self.unless_stopped(self._wait_for_ends(client))
         return self._result()
 
@@ -99,8 +100,10 @@ class Replay:
         status, info = self.view.tasks.get(task_id), self.view.coordinator
         return status if status and info and info.online and status.epoch == info.epoch else None
 
-    async def _submit_all(self, client: Client) -> None:
+    async def _submit_all(self, client: Client, beside: Errand | None) -> None:
         async with asyncio.TaskGroup() as sending:
+            if beside:
+                sending.create_task(beside(client))
             for task in self._scenario.tasks:
                 await asyncio.sleep(self.view.clock.real_s_until(task.arrival))
                 sending.create_task(self._submit(client, task))
@@ -161,6 +164,9 @@ async def staged(scenario: Scenario, setup: Setup, habits: Habits) -> AsyncItera
     """Start the coordinator and enrol the phones, on a clock set shortly before the first task."""
     if isinstance(setup.db, Path) and setup.db.exists():
         raise MeekError(f"{setup.db} exists, and a replay needs a new ledger")
+    # The first search of a map loads it, which would take minutes of a fast clock.
+    for phone in {phone.mode: phone for phone in scenario.phones}.values():
+        habits.travel.trip(phone.place, scenario.tasks[0].place, phone.pace)
     lead_s = (1.5 + len(scenario.phones) / 200) * setup.time_scale
     setup = replace(setup, start_time=scenario.tasks[0].arrival - lead_s, durable_session=False)
     async with contextlib.AsyncExitStack() as stack:

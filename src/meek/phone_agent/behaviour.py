@@ -29,7 +29,6 @@ Action = Callable[[float], None]
 _BLIP_S, _OUTAGE_S, _BREAK_S = 30.0, 1800.0, 3600.0
 # A person who is ready does not sit out so short a wait.
 _GOES_AT_ONCE_S = 120.0
-_NO_WAY_RETRY_S = 60.0
 
 
 class EmulatedPhone:
@@ -49,7 +48,7 @@ class EmulatedPhone:
         self._since = now
         """When it last stopped, set out or heard a plan."""
         self.stuck_until = -math.inf
-        """It has broken down, or has no way to go."""
+        """It has broken down."""
         self._dark_until = -math.inf
         self._report_at = math.inf
         self._agenda: list[tuple[float, int, Action]] = []
@@ -102,6 +101,8 @@ class EmulatedPhone:
         """Go by these roads from now on."""
         self._live(now)
         self._where.travel, journey = travel, self._where.journey
+        for job in self._jobs.values():
+            job.cut_off = False
         if journey and now < journey.arrives_at:
             self._halt(now)
         self._rest(now)
@@ -119,6 +120,7 @@ class EmulatedPhone:
                     now + self._luck.turnout_s(entry.task), job.entry.leave_by.timestamp()
                 )
                 job.ready_at = max(job.ready_at, ready_at)
+            job.cut_off &= (job.entry.lat, job.entry.lon) == (entry.lat, entry.lon)
             job.entry, job.leave_at, job.listed = entry, None, True
             self._jobs[job.key] = job
         job, journey = self.active, self._where.journey
@@ -208,17 +210,18 @@ class EmulatedPhone:
             self._answer(job, at)
         elif self._set_out(job.place, job, at):
             self.active = job
+        else:
+            job.cut_off = True
 
     def _leave_for_post(self, at: float) -> None:
         assert self._post
-        self._set_out(self._post, None, at)
+        if not self._set_out(self._post, None, at):
+            self._post = None
 
     def _set_out(self, target: Place, job: Job | None, at: float) -> bool:
         self._rest(at)
         self._report_at = min(self._report_at, at + self._habits.report_every_s)
-        if not (found := self._where.set_out(target, job, at)):
-            self.stuck_until = at + _NO_WAY_RETRY_S
-        return found
+        return self._where.set_out(target, job, at)
 
     def _start(self, at: float) -> None:
         job = self.active

@@ -23,6 +23,8 @@ class Job:
     work_s: float | None = None
     """None for as long as the booking says."""
     extra_s: float = 0.0
+    cut_off: bool = False
+    """There is no way to it, so the phone goes on to its next."""
     listed: bool = True
     """False once it has left the plan, while its responder works on."""
     reports: dict[Step, float] = field(default_factory=dict)
@@ -41,7 +43,7 @@ class Job:
 
     @property
     def wanted(self) -> bool:
-        return self.fault not in ("decline", "ignore") and "done" not in self.reports
+        return not (self.fault in ("decline", "ignore") or self.cut_off or "done" in self.reports)
 
     @property
     def ends_at(self) -> float:

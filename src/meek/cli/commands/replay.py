@@ -50,13 +50,9 @@ def command(
 
     It uses the embedded broker unless --broker is given.
     """
-    from meek.cli.logs import configure_logs
     from meek.cli.replaying import Show, run_show
     from meek.cli.running import run
 
-    given = click.get_current_context().get_parameter_source("log_level")
-    if show["flags"].realistic and given is click.core.ParameterSource.DEFAULT:
-        configure_logs("error")  # bad fixes and wrong clocks are what was asked for
     # Lateness is judged to the minute, which a faster clock would blur.
     show["time_scale"] = show["time_scale"] or (300.0 if show["flags"].realistic else 600.0)
     scenario = wanted.read(folder, conventions, show["chosen"].seed, show["out"])
