@@ -15,7 +15,7 @@ from meek.travel.zones import Zones
 MOST_ZONES = {"car": 1000, "bike": 250, "foot": 250}
 # A trip within a zone is taken to be like those to this many zones around it.
 _NEIGHBOURS = 6
-_CELLS = 400
+_CELL_KM, _MOST_CELLS = 0.06, 400
 
 
 def zones_of(layout: Layout, most: int) -> Zones:
@@ -47,11 +47,12 @@ def _grid(layout: Layout, zone_of_link: Ints) -> tuple[Floats, Ints]:
     axes = axes_at(Place((south + north) / 2, (west + east) / 2))
     flat = axes[:2] @ layout.links.xyz
     low, high = flat.min(axis=1) - OFF_MAP_KM, flat.max(axis=1) + OFF_MAP_KM
-    cell_km = (high - low) / _CELLS
-    x, y = low[:, None] + cell_km[:, None] * (np.indices((_CELLS, _CELLS)).reshape(2, -1) + 0.5)
+    cells = min(_MOST_CELLS, round(np.sqrt(np.prod(high - low)) / _CELL_KM))
+    cell_km = (high - low) / cells
+    x, y = low[:, None] + cell_km[:, None] * (np.indices((cells, cells)).reshape(2, -1) + 0.5)
     up = np.sqrt(np.maximum(EARTH_RADIUS_KM**2 - x * x - y * y, 0.0))
     near = layout.snapper.links_near(axes.T @ [x, y, up] / EARTH_RADIUS_KM**2)
-    grid = zone_of_link[np.pad(near.reshape(_CELLS, _CELLS), 1, constant_values=-1)]
+    grid = zone_of_link[np.pad(near.reshape(cells, cells), 1, constant_values=-1)]
     return np.column_stack([axes[:2] / cell_km[:, None], 1 - low / cell_km]), grid.astype(np.int16)
 
 
