@@ -1,6 +1,6 @@
 """Decisions, a closure and memory on maps of roads, with 1,000 phones.
 
-    python -m benchmarks.roads EXTRACT...      an extract, or `generated` for a large grid of streets
+    python -m benchmarks.roads EXTRACT...      or `generated`, for a large grid of streets
 
 Maps are kept in the temporary folder, so only the first run waits for them to be built. Each is
 measured in a process of its own. Times are the processor's.

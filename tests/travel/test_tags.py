@@ -171,6 +171,7 @@ def test_a_restriction_through_a_way_binds_only_those_who_came_its_way(tmp_path)
     up, down = sketch.way((0, -500), (0, 0)), sketch.way((100, 0), (100, -500))
     across = sketch.way((0, 0), (100, 0), tags={"oneway": "yes"})
     sketch.way((0, 0), (0, 500)), sketch.way((100, 0), (100, 500))
+    sketch.way((100, 500), (2000, 900), (0, 500), tags={"oneway": "yes"})
     sketch.restriction(up, [across], down, {"restriction": "no_u_turn"})
     roads = sketch.roads(tmp_path)
 

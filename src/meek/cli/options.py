@@ -61,7 +61,8 @@ def _key(flag: str) -> str:
 
 
 def _parameters(command: click.Command) -> dict[str, click.Parameter]:
-    return {_key(p.opts[0]): p for p in command.params if isinstance(p, click.Option)}
+    commands = command.commands.values() if isinstance(command, click.Group) else [command]
+    return {_key(p.opts[0]): p for c in commands for p in c.params if isinstance(p, click.Option)}
 
 
 def _load_config(ctx: click.Context, _: click.Parameter, path: Path | None) -> None:
@@ -80,7 +81,8 @@ def _load_config(ctx: click.Context, _: click.Parameter, path: Path | None) -> N
         _check_keys(path, f"[{name}] setting", table, list(known[name]))
 
     own, defaults = _parameters(ctx.command), {}
-    for key, value in [*settings.items(), *tables.get(ctx.command.name or "", {}).items()]:
+    table = tables.get(ctx.find_root().invoked_subcommand or "", {})
+    for key, value in [*settings.items(), *table.items()]:
         if parameter := own.get(_key(key)):
             # As text, so that a value in the file is checked exactly as a flag's is.
             values = [str(item) for item in (value if isinstance(value, list) else [value])]

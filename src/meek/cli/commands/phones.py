@@ -13,8 +13,6 @@ if TYPE_CHECKING:
     from meek.live.view import RegionView
 
 _STATES = ["idle", "travelling", "working", "off_duty", "offline"]
-# MQTT does not say when the last stored message has come, so a lull stands for that.
-_LULL_S, _PATIENCE_S = 0.7, 10.0
 
 
 @subcommand("phones")
@@ -35,9 +33,12 @@ def command(states: tuple[str, ...], requires: list[str], as_json: bool, target:
     On a broker with accounts, use one that may read the whole region.
     """
     from meek.cli.running import run
+    from meek.cli.stored_view import stored_view
     from meek.protocol.fields import fold_capability
 
-    view = run(_look(target))
+    t = target.topics
+    filters = [t.state("+"), t.presence("+"), t.assignments("+"), t.coordinator]
+    view = run(stored_view(target, filters))
     if not (view.coordinator or view.phones):
         raise MeekError(
             f"nothing is known of region {target.topics.region}: no coordinator has served it, "
@@ -59,39 +60,6 @@ def command(states: tuple[str, ...], requires: list[str], as_json: bool, target:
     click.echo(f"{count(len(phones), 'phone')}.")
     if not view.phones and target.broker.username:
         click.echo("meek: an account that only sends cannot see phones; try NAME~watch", err=True)
-
-
-async def _look(target: Target) -> "RegionView":
-    import asyncio
-    import contextlib
-
-    from meek.live.view import RegionView
-    from meek.protocol.connection import Received, Session
-    from meek.protocol.link import Link, unique_id
-
-    view, news = RegionView(target.topics), asyncio.Event()
-
-    def take(message: Received) -> None:
-        # Not every broker marks what it had stored, so a topic's first message counts too.
-        if message.retained or message.topic not in seen:
-            news.set()
-        seen.add(message.topic)
-        view.apply(message)
-
-    seen: set[str] = set()
-    t = target.topics
-    filters = [t.state("+"), t.presence("+"), t.assignments("+"), t.coordinator]
-    link = Link(target.broker, Session(unique_id("phones"), filters), take, quiet=True)
-    await link.start()
-    try:
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(_PATIENCE_S):
-                while True:
-                    await asyncio.wait_for(news.wait(), _LULL_S)
-                    news.clear()
-    finally:
-        await link.close()
-    return view
 
 
 def _enrolled(view: "RegionView") -> list[dict[str, Any]]:

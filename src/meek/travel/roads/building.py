@@ -1,6 +1,8 @@
 """From an OpenStreetMap extract to a map file."""
 
-from collections.abc import Callable
+import contextlib
+import tempfile
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -47,7 +49,8 @@ def build_map(
         progress(f"Reading the roads of {extract}")
         roads = read_extract(extract, area)
         progress("Indexing streets and addresses")
-        atlas = build_atlas(extract, area, credit)
+        with _in_order(extract) as ordered:
+            atlas = build_atlas(ordered, area, credit)
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
         raise MeekError(_unreadable(extract, error)) from error
     links = roads.links
@@ -70,13 +73,27 @@ def build_map(
     return Summary(links.bounds, km, restrictions, Atlas(atlas).counts, out.stat().st_size)
 
 
+@contextlib.contextmanager
+def _in_order(extract: Path) -> Iterator[Path]:
+    """Editors and the Overpass API write XML in any order, and areas can be joined in only one."""
+    if extract.suffix != ".osm":
+        yield extract
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        ordered, reader = Path(folder, "ordered.osm.pbf"), osmium.MergeInputReader()
+        reader.add_file(str(extract))
+        with osmium.SimpleWriter(str(ordered)) as writer:
+            reader.apply(writer)
+        yield ordered
+
+
 def _check(extract: Path, out: Path) -> None:
     """Before the long work."""
     if not extract.is_file():
         raise MeekError(f"cannot read {extract}: there is no such file")
     if not (size := extract.stat().st_size):
         raise MeekError(f"{extract} is empty; did its download fail?")
-    if size > MOST_BYTES * (1 if extract.suffix != ".osm" else 20):
+    if size > MOST_BYTES * (4 if extract.suffix == ".osm" else 1):
         raise MeekError(
             f"{extract} is too large, at {size / 1e9:.1f} GB: download a smaller region, or cut "
             "one out with `osmium extract --bbox WEST,SOUTH,EAST,NORTH`"

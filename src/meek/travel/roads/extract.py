@@ -56,8 +56,10 @@ def read_extract(path: Path, area: Box | None) -> Extract:
         runs = list(_runs(points, area))
         uses = [field for mode in MODES for field in passage(tags, mode)] if runs else []
         for run in runs if any(uses) else ():
-            for column, values in zip((refs, lats, lons), zip(*run, strict=True), strict=True):
-                column.extend(values)
+            for ref, lat, lon in run:
+                refs.append(ref)
+                lats.append(lat)
+                lons.append(lon)
             sizes.append(len(run))
             ways.append(way)
             passages.extend(uses)

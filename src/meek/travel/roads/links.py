@@ -41,7 +41,7 @@ class Links:
     @cached_property
     def steps(self) -> Ints:
         """Every point but the last of its link."""
-        return (self.link_of[:-1] == self.link_of[1:]).nonzero()[0]
+        return np.flatnonzero(self.link_of[:-1] == self.link_of[1:])
 
     @cached_property
     def _along_km(self) -> Floats:

@@ -30,11 +30,12 @@ def write_map(
         parts[f"{name}.npy"] = saved.getvalue()
         digest.update(saved.getvalue())
     about = {"kind": _KIND, "format": FORMAT, "identity": digest.hexdigest()[:12], **about}
+    parts = {_ABOUT: json.dumps(about).encode(), _ATLAS: atlas, **parts}
     draft = path.with_name(f".{path.name[:100]}.{os.getpid()}.tmp")
     try:
         try:
             with zipfile.ZipFile(draft, "w") as archive:
-                for name, data in {_ABOUT: json.dumps(about), _ATLAS: atlas, **parts}.items():
+                for name, data in parts.items():
                     archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED, 3)
             draft.replace(path)
         finally:

@@ -74,7 +74,7 @@ class Layout:
         self.time_s = np.zeros(2 * len(links))
         self.time_s[graph.arc] = graph.time_s
         self.cost = cost_of(self.time_s, links.km.repeat(2))
-        two_way = (self.state_of.reshape(-1, 2) < self.states).all(axis=1)
+        two_way = np.maximum(self.state_of[::2], self.state_of[1::2]) < self.states
         self.snapper = Snapper(links, graph.joins, two_way)
         turn = cost_of(graph.turn_s)
         self.turns = {

@@ -51,7 +51,7 @@ def _turns(extract: Extract, arcs: Ints, mode: str) -> tuple[Ints, Ints, Floats]
     column, tail, head = MODES.index(mode), extract.tail[arcs], extract.tail[arcs ^ 1]
     order = np.argsort(extract.node[tail], kind="stable")
     leaving = extract.node[tail][order]
-    low, high = (leaving.searchsorted(extract.node[head], side) for side in ("left", "right"))  # type: ignore[call-overload]
+    low, high = (leaving.searchsorted(extract.node[head], side) for side in ("left", "right"))
     before = np.repeat(np.arange(len(arcs)), high - low)
     after = order[np.arange(len(before)) + np.repeat(high - (high - low).cumsum(), high - low)]
 
@@ -119,8 +119,8 @@ class _Rules:
                     turns.append((state.get(history, history[0]), reached, turn))
         free = (~np.isin(before, [start[0] for start in starts])).nonzero()[0]
         ruled = np.array(turns, np.intp).reshape(-1, 3).T
-        every = np.hstack([[before[free], after[free], free], ruled])
-        return np.array([history[-1] for history in histories], np.intp), *every
+        before, after, original = np.hstack([[before[free], after[free], free], ruled])
+        return np.array([history[-1] for history in histories], np.intp), before, after, original
 
     def _allows(self, lead: Arcs, onto: int) -> bool:
         only = self._named["only"].get(lead)
