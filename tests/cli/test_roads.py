@@ -145,14 +145,14 @@ def test_a_supervisor_closes_a_bridge_and_it_stays_closed(broker, serve, connect
         "--until",
         "2h",
         "--note",
-        "black ice",
+        "\x1b[2Jblack ice",
     ]
     assert "only a supervisor" in run(*close)
     assert run(*close, "--client", "chief").startswith("bridge is closed until")
     coordinator.stop()
     serve(broker, *flags)
     listed = run("roads", "list")
-    assert "3 corners" in listed and "ice" in listed
+    assert "3 corners" in listed and "ice" in listed and "\x1b" not in listed
     assert quoted_km() == 6.2
     assert run("roads", "open", "bridge", "--client", "chief") == "bridge is open\n"
     assert quoted_km() == 0.6

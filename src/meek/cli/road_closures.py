@@ -38,7 +38,7 @@ def _corners(text: str) -> list[tuple[float, float]]:
 
 
 @subcommand("close")
-@click.argument("name")
+@click.argument("id", metavar="NAME")
 @option("--lat", type=number(-90, 90), help="The middle of a circle.")
 @option("--lon", type=number(-180, 180))
 @option(
@@ -54,7 +54,7 @@ def _corners(text: str) -> list[tuple[float, float]]:
 @option("--note", help="Why it is closed.")
 @asking_options
 def close(
-    name: str,
+    id: str,
     lat: float | None,
     lon: float | None,
     radius_m: float,
@@ -71,28 +71,28 @@ def close(
     """
     if [lat is None, lon is None] != [bool(polygon)] * 2:
         raise click.UsageError("give either --lat and --lon, or --polygon")
-    words = [f"{name} is closed"]
+    words = [f"{id} is closed"]
 
     async def send(client: "Client") -> "Reply":
         if lapses := ahead(until, client.now()):
             words.append(f"until {local_time(lapses)}")
         radius = None if polygon else radius_m
         return await client.close_roads(
-            name, lat=lat, lon=lon, radius_m=radius, polygon=polygon, until=lapses, note=note
+            id, lat=lat, lon=lon, radius_m=radius, polygon=polygon, until=lapses, note=note
         )
 
     asker.ask(target, send, wording=lambda reply: _with_detail(" ".join(words), reply))
 
 
 @subcommand("open")
-@click.argument("name")
+@click.argument("id", metavar="NAME")
 @asking_options
-def open_(name: str, asker: Asker, target: Target) -> None:
+def open_(id: str, asker: Asker, target: Target) -> None:
     """As a supervisor, lift a closure."""
     asker.ask(
         target,
-        lambda client: client.open_roads(name),
-        wording=lambda reply: [reply.detail or f"{name} is open"],
+        lambda client: client.open_roads(id),
+        wording=lambda reply: [reply.detail or f"{id} is open"],
     )
 
 

@@ -29,10 +29,6 @@ SHORTLIST = 5
 # A finite sample of futures is noisy, so the rule of thumb keeps a say in the result.
 _RULE_WEIGHT = 0.15
 
-# glibc keeps freed memory up to twice the largest block it has freed. With none as large as this,
-# it would hand each decision's arrays back to the system, and the next would fault them in again.
-np.empty(4 << 20, np.uint8)
-
 
 def foresight(choice: Choice) -> Slot:
     if len(choice.slots) == 1:
