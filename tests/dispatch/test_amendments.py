@@ -160,3 +160,22 @@ def test_a_finished_task_is_not_amended(desk):
     desk.submit()
     desk.progress("near", "done")
     assert amend(desk, note="late")["reason"] == "already_finished"
+
+
+def test_a_member_keeps_what_it_was_given_when_the_tasks_own_value_changes(desk):
+    desk.submit(team=[{"requires": ["medic"]}, {"requires": ["medic"], "duration_s": 3000}])
+    assert [m["duration_s"] for m in amend(desk, duration_s=900)["team"]] == [900, 3000]
+    assert "which 'member'" in amend(desk, requires=["diver"])["detail"]
+
+
+def test_someone_who_is_late_already_can_be_given_more_time(desk):
+    desk.send("phones/far/state", b"")
+    desk.submit(lat=47.6, start_within_s=200)
+    desk.report("near", 300)
+    reply = amend(desk, duration_s=900)
+    assert (reply["outcome"], reply["phone"], reply["alert"]) == ("amended", "near", "late")
+
+
+def test_a_window_that_cannot_hold_the_work_is_invalid(desk):
+    desk.submit(not_before=at(7200))
+    assert "'not_before'" in amend(desk, finish_by=at(2000))["detail"]

@@ -324,3 +324,74 @@ def test_the_alert_of_a_member_ends_with_its_work(station):
     assert station.alert() == "overrun"
     station.progress("both", "done")
     assert (station.status()["state"], station.alert()) == ("started", None)
+
+
+@pytest.mark.parametrize("terms", [{"start_within_s": 300}, {"priority": "emergency"}])
+def test_room_is_made_for_a_team_that_starts_together(terms):
+    desk = Desk()
+    for name in "ab":
+        desk.state(name, capabilities=[name])
+        desk.submit(name, requires=[name], flexible=True, duration_s=2000)
+    reply = desk.submit(team=[{}, {}], together=True, **terms)
+    assert [elapsed(member["start"]) for member in reply["team"]] == [60, 60]
+    assert desk.plan("a") == ["t", "a"]
+
+
+@pytest.fixture
+def busy_pair():
+    """`a` is at work until 1260 s."""
+    desk = Desk()
+    desk.state("a", capabilities=["a", "medic"])
+    desk.state("b", capabilities=["b", "medic"])
+    desk.submit("job", requires=["a"], duration_s=1200)
+    desk.wait_until(60)
+    desk.progress("a", "started", "job")
+    return desk
+
+
+def test_a_team_that_starts_together_comes_forward_together(busy_pair):
+    busy_pair.submit(team=[{}, {}], together=True, priority="emergency")
+    busy_pair.wait_until(120)
+    busy_pair.progress("a", "done", "job")
+    team = busy_pair.status()["team"]
+    assert [(elapsed(m["start"]), m["booking"]) for m in team] == [(180, 1), (180, 2)]
+
+
+@pytest.mark.parametrize(("priority", "phone"), [("emergency", "b"), ("urgent", "a")])
+def test_an_emergency_that_waits_goes_to_whoever_else_comes_free(busy_pair, priority, phone):
+    busy_pair.submit("other", requires=["b"], duration_s=3000)
+    busy_pair.progress("b", "started", "other")
+    assert busy_pair.submit(priority=priority)["phone"] == "a"
+    busy_pair.wait_until(200)
+    busy_pair.progress("b", "done", "other")
+    busy_pair.wait_until(230)
+    assert busy_pair.status()["phone"] == phone
+
+
+def test_an_emergency_comes_forward_before_an_urgent_task():
+    desk = row(count=1)
+    for name, priority in [("x", None), ("urgent", "urgent"), ("t", "emergency")]:
+        desk.submit(name, priority=priority)
+    desk.ask("cancel", {"id": "x"})
+    assert desk.plan("p0") == ["t", "urgent"]
+
+
+def test_a_team_that_starts_together_still_does_when_a_member_is_replaced(station):
+    station.submit(team=[{}, {}], together=True)
+    station.progress("medic", "declined")
+    team = station.status()["team"]
+    assert (phones(station.status()), team[0]["booking"]) == (["both", "medic2"], 1)
+    assert team[0]["start"] == team[1]["start"]
+
+
+def test_a_task_done_by_fewer_than_were_sent_says_so(station):
+    station.submit(team=[MEDIC, FIRE])
+    station.progress("medic", "done")
+    station.progress("both", "declined")
+    assert (station.status()["state"], station.alert()) == ("done", "short_handed")
+
+
+def test_a_booking_moves_if_the_trip_to_it_would_fall_in_time_off(desk):
+    desk.submit(lat=47.55, not_before=at(3600))
+    desk.state("near", breaks=[{"start": at(2000), "end": at(3590)}])
+    assert (desk.status()["phone"], elapsed(desk.status()["start"])) == ("far", 3600)

@@ -208,17 +208,17 @@ def test_a_phone_that_is_quicker_than_it_said_is_followed(pair):
 @pytest.mark.parametrize("window_s", [200, 7200])
 def test_someone_two_minutes_away_is_not_swapped_for_someone_seventeen(pair, window_s):
     pair.submit(**SCENE, start_within_s=window_s)
-    pair.report("near", 400)
+    pair.report("near", 240)
     assert (pair.standing(), pair.alert()) == (("assigned", "near", None), "late")
-    assert elapsed(pair.status()["expected_start"]) == pytest.approx(400 + 133, abs=70)
-    pair.wait_until(530)
+    assert elapsed(pair.status()["expected_start"]) == pytest.approx(240 + 133, abs=70)
+    pair.report("near", 530)
     pair.progress("near", "started")
     assert (pair.alert(), pair.status()["late_s"]) == (None, max(0, 530 - window_s))
 
 
 def test_someone_who_never_gets_going_is_replaced_in_the_end_and_for_good(pair):
     pair.submit(**SCENE, start_within_s=200)
-    pair.report("near", 1600)
+    pair.report("near", 1400)
     assert (pair.standing(), pair.alert()) == (("assigned", "far", "unreachable"), "late")
     assert pair.status()["booking"] == 2
 
@@ -352,11 +352,19 @@ def test_missing_one_confirmation_casts_no_doubt_on_work_in_hand(pair):
     assert (pair.standing("next"), pair.alert()) == (("assigned", "far", "unconfirmed"), None)
 
 
-@pytest.mark.parametrize(("lat", "state"), [(47.65, "assigned"), (47.61, "started")])
-def test_started_on_tomorrows_task_is_told_and_does_not_cost_the_day(lat, state):
+@pytest.mark.parametrize(
+    ("lat", "opens", "state"),
+    [
+        (47.65, DAY, "assigned"),
+        (47.61, DAY, "assigned"),
+        (47.65, 3600, "assigned"),
+        (47.61, 3600, "started"),
+    ],
+)
+def test_started_long_before_the_window_is_told_and_does_not_cost_the_day(lat, opens, state):
     desk = Desk()
     desk.state("p")
-    desk.submit(lat=lat, not_before=at(DAY))
+    desk.submit(lat=lat, not_before=at(opens))
     desk.progress("p", "started")
     assert (desk.status()["state"], desk.alert()) == (state, "early")
     assert elapsed(desk.quote()["start"]) <= 600
@@ -374,10 +382,11 @@ def test_gps_noise_makes_no_new_plans():
     assert desk.latest["phones/p/assignments"]["revision"] == revision
 
 
-def test_a_drifting_estimate_is_told_about_once_a_minute(pair):
+def test_a_drifting_estimate_is_told_only_when_it_has_moved_by_a_minute(pair):
     pair.submit(**SCENE)
     pair.report("near", 360, every_s=1)
-    assert 4 <= pair.status()["revision"] <= 8
+    moved_s = elapsed(pair.status()["expected_start"]) - 193
+    assert 4 <= pair.status()["revision"] <= 2 + moved_s / 60
     assert pair.kinds().count("alert") == 1
 
 
@@ -406,3 +415,79 @@ def test_a_slip_on_a_booking_that_has_moved_does_not_win_it_back(pair):
     pair.report("far", DAY - 1900, 900, lat=47.6965)
     pair.progress("near", "started", booking=1, at=at(100))
     assert pair.standing() == ("assigned", "far", "offline")
+
+
+def drive(desk, until, speed_kmh=30, to=47.62, **state):
+    """From HOME, setting out at 60 s."""
+    for seconds in range(90, until, 30):
+        desk.wait_until(seconds)
+        lat = 47.61 + (seconds - 60) * speed_kmh / 3600 / 111.2
+        desk.state("near", lat=min(to, lat), **state)
+
+
+def test_someone_who_drives_there_has_confirmed_whatever_they_did_not_tap(pair):
+    pair.state("near", confirms=True)
+    pair.submit(**SCENE)
+    drive(pair, 1200, confirms=True)
+    assert (pair.standing(), pair.alert()) == (("assigned", "near", None), "not_started")
+
+
+def test_someone_who_crawls_is_expected_to_go_on_crawling():
+    desk = Desk()
+    desk.state("near")
+    desk.state("far", lat=47.686)
+    desk.submit(lat=47.646, start_within_s=700)
+    drive(desk, 420, speed_kmh=8, to=47.646)
+    assert desk.standing() == ("assigned", "far", "unreachable")
+
+
+def test_someone_heard_at_the_door_just_before_the_start_has_time_to_report_again(pair):
+    pair.submit(**SCENE)
+    pair.wait_until(192)
+    pair.state("near", **SCENE)
+    pair.report("near", 1100, 303, **SCENE)
+    assert pair.standing() == ("assigned", "near", None)
+
+
+def test_work_that_was_left_for_the_next_task_is_not_done_again(pair):
+    end = at_work(pair)
+    pair.submit("next", lat=47.6)
+    pair.wait_until(end + 270)
+    pair.progress("near", "started", "next")
+    pair.wait_until(end + 870)
+    pair.progress("near", "done", "next")
+    pair.report("near", 3 * 3600, 300, lat=47.59)
+    assert (pair.standing(), pair.alert()) == (("started", "near", None), "overrun")
+    assert pair.submit("third", lat=47.59)["distance_km"] == 0
+    pair.ask("cancel", {"id": "third"})
+    pair.report("near", 9 * 3600, 300, lat=47.59)
+    assert (pair.standing(), pair.plan("far")) == (("failed", "near", "overrun"), [])
+
+
+def test_the_same_extension_again_and_again_is_noted_once(pair):
+    at_work(pair)
+    for step in range(50):
+        pair.wait_until(200 + step / 10)
+        pair.progress("near", "extend", remaining_s=900)
+    assert pair.kinds().count("extended") == 1
+
+
+def test_a_late_word_of_a_punctual_finish_moves_nothing_that_is_well_ahead(pair):
+    end = at_work(pair)
+    pair.submit("next", **SCENE, not_before=at(end + 300))
+    pair.state("far", **SCENE)
+    pair.wait_until(end + 40)
+    pair.state("near", **SCENE)
+    pair.progress("near", "done", at=at(end))
+    assert pair.status("next")["revision"] == 1
+
+
+def test_a_flexible_task_waits_out_its_window_for_a_phone_that_is_offline():
+    desk = Desk()
+    desk.state("p")
+    desk.submit(flexible=True)
+    desk.presence("p", False)
+    desk.wait_until(7100)
+    assert (desk.status()["state"], desk.alert()) == ("assigned", "silent")
+    desk.wait_until(7201)
+    assert desk.status()["state"] == "failed"

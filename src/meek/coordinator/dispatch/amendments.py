@@ -3,10 +3,11 @@
 import copy
 import hashlib
 from dataclasses import replace
+from itertools import dropwhile, islice
 from typing import Any
 
 from meek.coordinator.dispatch import placing, replies, submissions
-from meek.coordinator.dispatch.records import TaskRecord
+from meek.coordinator.dispatch.records import MemberRecord, TaskRecord
 from meek.coordinator.dispatch.region import Entry, Region, open_entries
 from meek.coordinator.dispatch.views import Fields
 from meek.coordinator.scheduling.model import TIME_TOLERANCE_S, Task
@@ -77,25 +78,37 @@ def _drafted(
     if "finish_by" in wanted or "start_within_s" in wanted:
         draft.limits_start = "start_within_s" in wanted
     postponed_s = max(draft.not_before, record.arrival) - max(record.not_before, record.arrival)
-    for index, member in enumerate(draft.members):
-        if not (member.booking and member.booking.open):
-            continue
-        start_by, started = member.start_by, member.booking.started_at is not None
-        if only in (None, index):
-            member.requires = wanted.get("requires", member.requires)
-            member.duration_s = wanted.get("duration_s", member.duration_s)
-        field = "start_within_s" if draft.limits_start else "finish_by"
+    for name in _OF_A_MEMBER:
+        for member in _concerned(draft, name, only) if name in wanted else ():
+            setattr(member, name, wanted[name])
+            member.own = sorted({*member.own, name}) if only is not None else member.own
+    for old, member in zip(record.members, draft.members, strict=True):
+        waits = bool(old.booking and old.booking.open and old.booking.started_at is None)
         if "finish_by" in wanted:
             member.finish_by = wanted["finish_by"].timestamp()
         elif "start_within_s" in wanted:
             start_by = max(draft.not_before, sent_at) + wanted["start_within_s"]
             member.finish_by = start_by + member.duration_s
-        elif (draft.limits_start or started) and (postponed_s or member.start_by != start_by):
-            member.finish_by = start_by + (0.0 if started else postponed_s) + member.duration_s
-        if not started and member != record.members[index]:
+        elif draft.limits_start or not waits:
+            member.finish_by += member.duration_s - old.duration_s
+            member.finish_by += postponed_s if draft.limits_start else 0.0
+        if waits and (member != old or postponed_s):
+            field = "start_within_s" if draft.limits_start else "finish_by"
             submissions.check_window(draft.not_before, member.finish_by, now, field)
+            if member.start_by < draft.not_before - TIME_TOLERANCE_S:
+                raise BadMessage("'not_before' and 'finish_by' would leave too little time for it")
     submissions.check_window(draft.not_before, now, now, "not_before")
     return draft
+
+
+def _concerned(draft: TaskRecord, name: str, only: int | None) -> list[MemberRecord]:
+    """A member that was given a value of its own keeps it when the task's changes."""
+    members = draft.members if only is None else [draft.members[only]]
+    members = [member for member in members if member.booking and member.booking.open]
+    taking = [member for member in members if only is not None or name not in member.own]
+    if not taking and name == "requires" and len(members) > 1:
+        raise BadMessage("each member has its own 'requires', so say which 'member' to change")
+    return taking or members
 
 
 def _differences(record: TaskRecord, draft: TaskRecord) -> dict[str, Any]:
@@ -160,12 +173,24 @@ def _still_holds(region: Region, entry: Entry, draft: TaskRecord) -> bool:
     """Whether the booking meets the new terms as it stands, the place apart."""
     old, new, start = entry.member, draft.members[entry.place_in_team], entry.booking.start
     has = region.phones[entry.booking.phone].terms.capabilities
+    # One that is past its window anyway is not refused more time for that.
+    late = start + (entry.booking.delay_s or 0.0) > old.start_by and new.finish_by >= old.finish_by
     return (
         set(new.requires) <= set(has)
-        and new.duration_s <= old.duration_s
+        and (new.duration_s <= old.duration_s or _has_time(region, entry, new.duration_s))
         and start >= draft.not_before - TIME_TOLERANCE_S
-        and (start <= new.start_by + TIME_TOLERANCE_S or new.start_by >= old.start_by)
+        and (start <= new.start_by + TIME_TOLERANCE_S or new.start_by >= old.start_by or late)
     )
+
+
+def _has_time(region: Region, entry: Entry, duration_s: float) -> bool:
+    """Whether its phone could stay that long, from when it is now expected."""
+    plan = region.schedule.plans[entry.booking.phone]
+    start = entry.booking.start + max(0.0, entry.booking.delay_s or 0.0)
+    legs = dropwhile(lambda leg: leg.booking.task.id != entry.record.id, region.schedule.legs(plan))
+    leaves_at = min([plan.phone.available_until, *(leg.leave_by for leg in islice(legs, 1, 2))])
+    rested = plan.phone.clear_of_breaks(start, 0.0, duration_s) == start
+    return rested and start + duration_s <= leaves_at
 
 
 def _rebooked(

@@ -6,8 +6,10 @@ phone only when the phone gives it up, or when the move brings help sooner. Doub
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from meek.coordinator.dispatch.belief import SKEW_S, is_near
+from meek.coordinator.dispatch.estimates import extra_travel_s, grown_end, note_approach
 from meek.coordinator.dispatch.records import PhoneRecord
 from meek.coordinator.dispatch.region import Entry, Region
 from meek.coordinator.dispatch.remedies import Trouble
@@ -16,12 +18,10 @@ from meek.coordinator.scheduling.model import TIME_TOLERANCE_S, Leg
 from meek.protocol.text import span
 from meek.travel.geo import distance_km
 
-# Work that has run over is given this long at first, and then half of its overrun at a time.
-_FIRST_STEP_S, _LONGEST_STEP_S = 600.0, 3600.0
 # Work may take a responder some way from the pin.
 _AT_WORK_KM = 1.0
-# Getting less than this much nearer may be the noise of a receiver.
-_PROGRESS_KM = 0.1
+# A phone that is this much nearer than where it waited is coming, whatever it has not said.
+_COMING_KM = 0.2
 
 
 @dataclass(slots=True)
@@ -34,21 +34,17 @@ class Prospect:
     doubt: str | None = None
     """The alert in words, without the phone's name."""
     trouble: Trouble | None = None
+    left_behind: bool = False
+    """It is still open, and its phone has gone on to other work."""
 
     def doubts(self, alert: str, doubt: str) -> None:
         self.alert, self.doubt = alert, doubt
 
 
-def grown_end(end: float, at: float) -> float:
-    """When work that was to be over by `end`, and still goes on `at`, is now expected to be."""
-    step_s = _FIRST_STEP_S
-    while end + step_s < at + _FIRST_STEP_S / 2:
-        if step_s >= 2 * _LONGEST_STEP_S:
-            return (
-                end + math.ceil((at + _FIRST_STEP_S / 2 - end) / _LONGEST_STEP_S) * _LONGEST_STEP_S
-            )
-        step_s += max(_FIRST_STEP_S, step_s / 2)
-    return end + step_s
+class _Journey(NamedTuple):
+    leg: Leg
+    there: bool
+    coming: bool
 
 
 class Outlook:
@@ -120,56 +116,77 @@ class Outlook:
         moved_on = booking.overtaken and not is_near(self._position.place, record.place)
         # Word of a punctual finish takes a moment to come.
         heard_over = spoke_at > due + self._tolerance_s / 4 and not moved_on
-        over = timer.lapsed(due, self._tolerance_s) or heard_over
+        long_over = timer.lapsed(due, self._tolerance_s)
+        over = long_over or heard_over
         quiet_s = self._quiet_s if over else limits.position_max_age_s
         silent = self._absent_since is not None or timer.lapsed(spoke_at, quiet_s)
         by_last_word = grown_end(end, spoke_at) if heard_over else end
-        free_at = grown_end(end, now) if over else end
+        expected = by_last_word if silent or moved_on or not over else grown_end(end, now)
+        there = distance_km(self._position.place, record.place) <= _AT_WORK_KM
+        booking.away_at = None if there else booking.away_at or self._position.at
+        left = moved_on or (booking.away_at is not None and self._position.at > booking.away_at)
 
-        prospect = Prospect(entry, started_at, by_last_word if silent or moved_on else free_at)
+        prospect = Prospect(entry, started_at, expected, left_behind=moved_on)
         if moved_on and over:
-            prospect.doubts("overrun", "has gone on to other work without finishing")
+            prospect.doubts("overrun", "has gone on to other work, and not said that this is done")
         elif silent:
             prospect.doubts("silent", "is not being heard at work")
+        elif over and left:
+            prospect.doubts("overrun", "has left the place, and not said that it is done")
         elif over:
             prospect.doubts("overrun", "is still at work past the expected end")
         elif started_at < record.not_before - self._tolerance_s and now < record.not_before:
             prospect.doubts("early", "started before the window opened")
 
-        there = distance_km(self._position.place, record.place) <= _AT_WORK_KM
-        booking.away_at = None if there else booking.away_at or self._position.at
-        left = booking.away_at is not None and self._position.at > booking.away_at
-        if timer.lapsed(max(due, by_last_word), limits.overrun_grace_s):
+        # Work that was left for the next task is most likely done, so nobody is sent to redo it.
+        if not moved_on and timer.lapsed(max(due, by_last_word), limits.overrun_grace_s):
             reason = "overrun" if self._phone.belief.offline_since is None else "offline"
-            detail = "never said that it had finished" if moved_on else "fell silent at work"
-            prospect.trouble = Trouble("given_up", reason, detail, silence=not moved_on)
+            prospect.trouble = Trouble("given_up", reason, "fell silent at work", silence=True)
         elif over and left and timer.lapsed(entry.member.finish_by, limits.give_up_s):
             prospect.trouble = Trouble("expired", "overrun", "left, and never said it had finished")
 
         if not moved_on:
-            self._place, self._first = record.place, False
+            # Until it is well over, it may end at any moment, but has not ended yet.
+            unfinished = timer.lapsed(end, self._tolerance_s / 4)
+            free_at = grown_end(end, now) if long_over else now if unfinished else end
+            self._place, self._first, self._held_by = record.place, False, record.id
             self._free_at = max(self._free_at, free_at)
-            self._at_best = max(self._at_best, now if over else min(end, now))
-            self._held_by = record.id
+            self._at_best = max(self._at_best, now if unfinished else min(end, now))
+            if unfinished:
+                timer.reached(now + self._tolerance_s / 4)
             if timer.reached(due + self._tolerance_s / 8):
                 self.busy_until = max(self.busy_until, free_at, now + limits.overrun_grace_s)
         return prospect
 
     def _ahead(self, entry: Entry, leg: Leg) -> Prospect:
         booking, duration_s, timer = entry.booking, entry.member.duration_s, self._timer
-        place, trip = leg.booking.task.place, leg.trip
-        if self._place is not leg.origin and self._place != leg.origin:
-            trip = self._travel.trip(self._place, place, self._plan.phone.pace)
-        there = self._first and is_near(self._place, place) and trip.time_s < math.inf
-        arrival = max(booking.start, self._free_at + trip.time_s)
-        at_best = max(booking.start, self._at_best + trip.time_s)
-        start = arrival + self._stalled_s(entry, leg, trip.time_s, there)
+        phone, place, trip_s = self._plan.phone, leg.booking.task.place, leg.trip.time_s
+        if self._place != leg.origin:
+            trip_s = self._travel.trip(self._place, place, phone.pace).time_s
+        there = self._first and is_near(self._place, place) and trip_s < math.inf
+        under_way = self._first and self._position.at > leg.leave_by and trip_s < math.inf
+        nearer_km = (
+            distance_km(leg.origin, place) - distance_km(self._place, place) if under_way else 0
+        )
+        journey = _Journey(leg, there, coming=nearer_km >= _COMING_KM)
+        arrival = max(booking.start, self._free_at + trip_s)
+        if not (there or journey.coming or trip_s == math.inf):
+            arrival = phone.clear_of_breaks(max(arrival, phone.available_from + trip_s), trip_s, 0)
+        at_best, start = max(booking.start, self._at_best + trip_s), arrival
+        if not self._first:
+            booking.approach = None
+        elif under_way and there:
+            booking.visited = True
+        elif under_way:
+            note_approach(booking, trip_s, self._position.at, phone.pace)
+            extra_s = extra_travel_s(booking, self._position.at, self._tolerance_s)
+            start = max(start, self._position.at + trip_s + extra_s)
         if self._first and timer.lapsed(arrival, self._tolerance_s / 4):
             start, at_best = max(start, timer.now), timer.now
 
         prospect = Prospect(entry, start, start + duration_s)
-        self._judge_lateness(prospect, leg, arrival, there)
-        self._judge_silence(prospect, leg, arrival, there)
+        self._judge_lateness(prospect, journey, arrival)
+        self._judge_silence(prospect, journey, arrival)
         self._judge_deadlines(prospect, at_best, there)
         # It may have done the work without a word, and then it is not going back.
         been_and_gone = booking.visited and not there and self._position.at > leg.booking.end
@@ -178,7 +195,8 @@ class Outlook:
             self._free_at, self._at_best = prospect.end, at_best + duration_s
         return prospect
 
-    def _judge_lateness(self, prospect: Prospect, leg: Leg, arrival: float, there: bool) -> None:
+    def _judge_lateness(self, prospect: Prospect, journey: _Journey, arrival: float) -> None:
+        leg, there, _ = journey
         (record, _, booking), start_by = prospect.entry, prospect.entry.member.start_by
         timer, start, spoke_at = self._timer, prospect.start, self._phone.belief.spoke_at
         # A flexible task was promised its window, and any other its start.
@@ -201,12 +219,21 @@ class Outlook:
                 reason = "overrun" if self._held_by else "unreachable"
                 prospect.trouble = Trouble("late", reason, doubt, start - self._tolerance_s)
         elif booking.started_too_early and not timer.reached(leg.leave_by - self._limits.recall_s):
-            prospect.doubts("early", "said from elsewhere that it had started")
+            prospect.doubts("early", "said long before its time that it had started")
+        elif record.priority == "emergency" and not record.together:
+            # It waits behind other work, and somebody else may have come free.
+            beat = start - self._tolerance_s
+            soonest = max(record.not_before, timer.now + self._limits.turnout_s)
+            if beat >= soonest and (not self._first or leg.leave_by > soonest):
+                prospect.trouble = Trouble(
+                    "late", "brought_forward", "could not come as soon", beat
+                )
 
-    def _judge_silence(self, prospect: Prospect, leg: Leg, arrival: float, there: bool) -> None:
+    def _judge_silence(self, prospect: Prospect, journey: _Journey, arrival: float) -> None:
+        leg, there, coming = journey
         booking, limits, timer = prospect.entry.booking, self._limits, self._timer
         phone, belief, absent_since = self._phone, self._phone.belief, self._absent_since
-        unconfirmed = phone.terms.confirms and booking.state == "assigned"
+        unconfirmed = phone.terms.confirms and booking.state == "assigned" and not coming
         asked_at = max(booking.booked_at, phone.confirms_since)
         unconfirmed = unconfirmed and timer.lapsed(asked_at, limits.confirm_timeout_s)
         absent = absent_since is not None and timer.lapsed(absent_since, limits.offline_grace_s)
@@ -218,7 +245,7 @@ class Outlook:
         else:
             cause = ("unreachable", "fell silent, and was not seen to start")
         # One that came to the place, and was there when last heard, is most likely at work.
-        arrived = there and booking.approach is not None
+        arrived = there and (coming or booking.approach is not None)
 
         if unconfirmed or absent_since is not None:
             imminent = timer.reached(leg.leave_by - limits.recall_s)
@@ -235,8 +262,14 @@ class Outlook:
                 # Its next report may be a whole grace away, and more so if it has arrived.
                 patience_s = limits.start_grace_s if there else self._tolerance_s
                 last_sign = max(last_sign, belief.spoke_at + patience_s)
+            elif not absent:
+                last_sign = max(last_sign, belief.spoke_at + self._tolerance_s / 2)
         if timer.lapsed(last_sign, limits.start_grace_s):
-            prospect.trouble = Trouble("gone", *cause, silence=True)
+            # A flexible task was promised its window, so it waits for as long as that is open.
+            start_by, flexible = prospect.entry.member.start_by, prospect.entry.record.flexible
+            waits = flexible and not timer.reached(start_by)
+            prospect.doubts("silent", cause[1])
+            prospect.trouble = Trouble("absent" if waits else "gone", *cause, silence=True)
 
     def _judge_deadlines(self, prospect: Prospect, at_best: float, there: bool) -> None:
         (record, _, booking), member = prospect.entry, prospect.entry.member
@@ -250,17 +283,3 @@ class Outlook:
                 reason = prospect.trouble.reason if prospect.trouble else "unreachable"
                 detail = "cannot start it by its hard deadline"
                 prospect.trouble = Trouble("given_up", reason, detail)
-
-    def _stalled_s(self, entry: Entry, leg: Leg, remaining_s: float, there: bool) -> float:
-        """A phone that has long come no nearer is expected to take as long again to get going."""
-        booking, seen_at = entry.booking, self._position.at
-        if not self._first or seen_at <= leg.leave_by or remaining_s == math.inf:
-            booking.approach = booking.approach if self._first else None
-            return 0.0
-        if there:
-            booking.visited = True
-            return 0.0
-        progress_s = _PROGRESS_KM * self._plan.phone.pace.s_per_km
-        if booking.approach is None or remaining_s < booking.approach[0] - progress_s:
-            booking.approach = (remaining_s, seen_at)
-        return max(0.0, seen_at - booking.approach[1] - self._limits.start_grace_s)

@@ -16,6 +16,7 @@ from meek.coordinator.dispatch.remedies import Trouble, remedy
 from meek.protocol.messages import Progress
 
 _LATE_REPORTS = 64
+_SAME_END_S = 60.0
 # A booking that was taken for one of these was taken on a guess, which its phone may prove wrong.
 _GUESSES = frozenset({"offline", "unconfirmed", "unreachable", "overrun", "replanned"})
 
@@ -68,6 +69,8 @@ def _advance(
                 _start(region, phone, entry, at)
         region.tell_team(record)
     if news.remaining_s is not None and news.event == "extend" and at > (booking.extended_at or 0):
+        if abs(at + news.remaining_s - (booking.extended_until or -math.inf)) < _SAME_END_S:
+            return
         booking.extended_at, booking.extended_until = at, at + news.remaining_s
         region.note(record, "extended", now, actor, **entry.facts, until=booking.extended_until)
         worked_s = at - (booking.started_at or at)
@@ -88,11 +91,12 @@ def _start(region: Region, phone: PhoneRecord, entry: Entry, at: float) -> None:
 
 
 def _is_a_slip(region: Region, phone: PhoneRecord, record: TaskRecord, at: float) -> bool:
-    """Whether `started` came from elsewhere, long before it need have left for the window."""
-    place = phone.position.place
+    """Whether `started` came long before the window. From the place itself, it takes longer."""
+    place, early_s = phone.position.place, record.not_before - at
+    if beliefs.is_near(place, record.place):
+        return early_s > 4 * region.settings.recall_s
     trip_s = region.schedule.travel.trip(place, record.place, phone.terms.pace).time_s
-    early = at < record.not_before - region.settings.recall_s - (trip_s if trip_s < math.inf else 0)
-    return early and not beliefs.is_near(place, record.place)
+    return early_s > region.settings.recall_s + (trip_s if trip_s < math.inf else 0)
 
 
 def _reclaimed(

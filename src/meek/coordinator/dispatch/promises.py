@@ -4,9 +4,9 @@ import heapq
 import math
 from dataclasses import replace
 
-from meek.coordinator.dispatch import placing
 from meek.coordinator.dispatch.belief import has_wandered
 from meek.coordinator.dispatch.faults import blaming
+from meek.coordinator.dispatch.hurrying import bring_forward
 from meek.coordinator.dispatch.outlook import Outlook, Prospect
 from meek.coordinator.dispatch.postings import Postings
 from meek.coordinator.dispatch.records import PhoneRecord
@@ -15,7 +15,6 @@ from meek.coordinator.dispatch.remedies import REMEDIES, Trouble, remedy
 from meek.coordinator.dispatch.shifts import as_phone
 from meek.coordinator.dispatch.timer import Timer
 from meek.coordinator.scheduling.model import Plan
-from meek.coordinator.scheduling.scheduler import Limits
 from meek.protocol import limits
 from meek.protocol.fields import PRIORITIES
 
@@ -24,9 +23,6 @@ from meek.protocol.fields import PRIORITIES
 _DECISIONS, _LOOKS = 8, 2_000
 # An estimate is told again once it has moved by this much.
 _DRIFT_S = 60.0
-# A booking comes forward only to gain this much.
-_WORTH_HURRYING_S = 15.0
-_HURRIED_AT_ONCE = 4
 # A later time than this is as good as never, and might not fit in the calendar.
 _FORESEEABLE_S = 10 * limits.NOTICE_S
 
@@ -98,9 +94,7 @@ class Promises:
             outlook = Outlook(region, phone, timer)
             self._put_plan(phone, outlook, timer)
             self._postings.check(phone, timer)
-            if not (
-                self._remedy(phone, outlook, timer) or self._bring_forward(phone, outlook, now)
-            ):
+            if not (self._remedy(phone, outlook, timer) or bring_forward(region, phone, now)):
                 for prospect in outlook.prospects:
                     self._tell(phone, prospect, timer)
                 self._note_waiting(phone, outlook)
@@ -109,7 +103,9 @@ class Promises:
     def _note_waiting(self, phone: PhoneRecord, outlook: Outlook) -> None:
         """Most reports come from such phones, and change nothing that a review would find."""
         plan, prospects = self._region.schedule.plans[phone.id], outlook.prospects
-        calm = all(not p.alert and p.start == p.entry.booking.start for p in prospects)
+        calm = all(
+            not (p.alert or p.trouble) and p.start == p.entry.booking.start for p in prospects
+        )
         if prospects and calm and plan.takes_work and not (phone.post or phone.unbooked_work):
             leg = next(self._region.schedule.legs(plan))
             self._region.waiting[phone.id] = -math.inf if leg.booking.started else leg.leave_by
@@ -124,7 +120,9 @@ class Promises:
         plan = region.schedule.plans[phone.id]
         if (position.lat, position.lon) == (phone.origin.lat, phone.origin.lon):
             return
-        leg = next(region.schedule.legs(plan), None)
+        # Work that it has gone on from holds it nowhere.
+        legs = zip(region.schedule.legs(plan), region.entries(phone), strict=True)
+        leg = next((leg for leg, entry in legs if not entry.booking.overtaken), None)
         if leg is None:
             phone.origin = position
             return
@@ -145,13 +143,17 @@ class Promises:
             and len(plan.bookings) < limits.PLAN_BOOKINGS
             and not timer.reached(belief.located_at + self._settings.position_max_age_s)
         )
-        bookings = []
+        bookings, origin = [], phone.origin.place
         for booking, prospect in zip(plan.bookings, outlook.prospects, strict=True):
             end = None if prospect.end in (booking.end, math.inf) else prospect.end
             bookings.append(
                 booking if end == booking.expected_end else replace(booking, expected_end=end)
             )
-        scheduled = plan.phone if bookings else as_phone(phone, timer.now)
+            if booking.started:
+                place = origin if prospect.left_behind else prospect.entry.record.place
+                bookings[-1] = replace(bookings[-1], task=replace(booking.task, place=place))
+        same = bookings and plan.phone.place == origin
+        scheduled = plan.phone if same else as_phone(phone, timer.now)
         seen = (position.place, position.at) if bookings else None
         fresh = Plan(scheduled, tuple(bookings), takes_work, outlook.busy_until, seen)
         if fresh != plan:
@@ -185,30 +187,6 @@ class Promises:
                 else:
                     tried[entry.record.id] = (now, trouble)
                     timer.reached(now + self._pause_s(prospect, now))
-        return changed
-
-    def _bring_forward(self, phone: PhoneRecord, outlook: Outlook, now: float) -> bool:
-        """An urgent task does not wait for a time that was set by work which is now over."""
-        region = self._region
-        if phone.id not in region.freed:
-            return False
-        region.freed.discard(phone.id)
-        entries = (p.entry for p in outlook.prospects if p.entry.booking.started_at is None)
-        urgent = [e for e in entries if e.record.priority != "routine" and not e.record.together]
-        changed = False
-        for entry in urgent[:_HURRIED_AT_ONCE]:
-            task = entry.record.member_task(entry.place_in_team)
-            latest = entry.booking.start - _WORTH_HURRYING_S
-            if entry.member.booking is not entry.booking or latest <= max(now, task.not_before):
-                continue
-            sooner = replace(task, finish_by=latest + task.duration_s)
-            own = Limits(only=[phone.id], soonest=True)
-            if proposal := placing.propose(region, sooner, now, own, leaving=[entry]):
-                detail = f"{phone.id} is free early"
-                placing.book(
-                    region, entry.record, proposal, now, "coordinator", "brought_forward", detail
-                )
-                changed = True
         return changed
 
     def _tell(self, phone: PhoneRecord, prospect: Prospect, timer: Timer) -> None:

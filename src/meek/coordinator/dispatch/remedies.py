@@ -13,8 +13,12 @@ from meek.coordinator.dispatch.records import UnbookedWork
 from meek.coordinator.dispatch.region import Entry, Region, open_entries
 from meek.coordinator.scheduling.model import Task
 from meek.coordinator.scheduling.scheduler import Limits
+from meek.coordinator.scheduling.teams import Held
 
 Kind = Literal["given_up", "gone", "absent", "late", "in_the_way", "expired"]
+
+_Attempt = tuple[Task, Limits, list[Entry]]
+"""What to book, on whom, and the bookings that it would leave."""
 
 
 class Remedy(NamedTuple):
@@ -55,8 +59,8 @@ def remedy(region: Region, entry: Entry, trouble: Trouble, now: float) -> bool:
     phone, detail = region.phones[booking.phone], f"{booking.phone} {trouble.detail}"
     refuses = trouble.reason in ("declined", "unconfirmed")
     proposal = placing.Proposal()
-    for task, limits in _attempts(region, entry, trouble, refuses or trouble.silence):
-        proposal = placing.propose(region, task, now, limits, leaving=[entry], explain=steps.ends)
+    for task, limits, leaving in _attempts(region, entry, trouble, refuses or trouble.silence):
+        proposal = placing.propose(region, task, now, limits, leaving=leaving, explain=steps.ends)
         if proposal:
             break
     if not (proposal or steps.ends):
@@ -97,21 +101,26 @@ def barred_phones(entry: Entry) -> list[str]:
 
 def _attempts(
     region: Region, entry: Entry, trouble: Trouble, rules_out_phone: bool
-) -> Iterator[tuple[Task, Limits]]:
+) -> Iterator[_Attempt]:
     record, steps, own = entry.record, REMEDIES[trouble.kind], entry.booking.phone
     task, barred = record.member_task(entry.place_in_team), barred_phones(entry)
     only = None if record.only_phone is None else [record.only_phone]
     others = Limits([*barred, own], only)
-    if task.together:
-        # It joins the rest at their time, or as soon after as can be.
-        starts = [e.booking.start for e in open_entries(record) if e.booking is not entry.booking]
-        joins_at = min(min(starts, default=task.not_before), task.start_by)
+    rest = [each for each in open_entries(record) if each.booking is not entry.booking]
+    if task.together and rest:
+        # It joins the rest at their time. Failing that they all start later or, once one of them
+        # has begun, it comes as soon after as can be.
+        joins_at = min(task.start_by, *(each.booking.start for each in rest))
         task = replace(task, not_before=max(task.not_before, joins_at))
-        others = replace(others, soonest=bool(starts))
+        others = replace(others, soonest=True)
+        if steps.in_window:
+            yield replace(task, finish_by=task.not_before + task.duration_s), others, [entry]
+        if steps.in_window and all(each.booking.started_at is None for each in rest):
+            yield _whole_team(entry, rest)
     if steps.in_window:
-        yield task, others
+        yield task, others, [entry]
     if steps.own_phone and not rules_out_phone:
-        yield task, replace(others, without=barred, only=[own])
+        yield task, replace(others, without=barred, only=[own]), [entry]
     if steps.soonest:
         latest = (
             task.finish_by if record.hard_deadline else task.finish_by + region.settings.give_up_s
@@ -119,4 +128,13 @@ def _attempts(
         # Whoever lost it for being late or silent would only seem to be the soonest.
         former = [booking.phone for booking in record.former if booking.reason == "unreachable"]
         late = replace(task, finish_by=min(latest, trouble.beat + task.duration_s))
-        yield late, replace(others, without=[*others.without, *former], soonest=True)
+        yield late, replace(others, without=[*others.without, *former], soonest=True), [entry]
+
+
+def _whole_team(lost: Entry, rest: list[Entry]) -> _Attempt:
+    record, entries = lost.record, sorted([lost, *rest], key=lambda entry: entry.place_in_team)
+    held = {e.place_in_team: Held(e.booking.phone, e.booking.start) for e in rest}
+    staying = {entry.booking.phone for entry in rest}
+    without = [lost.booking.phone, *(name for name in barred_phones(lost) if name not in staying)]
+    members = [record.member_task(entry.place_in_team) for entry in entries]
+    return Task.of_members(members), Limits(without, held=held), entries

@@ -37,7 +37,8 @@ def new_record(request: TaskRequest, client: str, received_at: float) -> TaskRec
             finish_by = given.timestamp()
         check_window(not_before, finish_by, received_at, "finish_by" if given else "start_within_s")
         requires = request.requires if member.requires is None else member.requires
-        members.append(MemberRecord(requires, duration_s, finish_by))
+        own = [name for name in ("requires", "duration_s") if getattr(member, name) is not None]
+        members.append(MemberRecord(requires, duration_s, finish_by, own=own))
     return TaskRecord(
         request.id,
         client,

@@ -37,7 +37,8 @@ def reply(op: str, task_id: str | None, fields: Fields) -> bytes:
 
 
 def alert_of(record: TaskRecord) -> str | None:
-    if record.finished:
+    """A task that was done by fewer than were sent keeps saying so."""
+    if record.finished and record.state != "done":
         return None
     alerts = {booking.alert for booking in record.bookings if booking.open}
     alerts.update("short_handed" for booking in record.bookings if booking.state == "failed")

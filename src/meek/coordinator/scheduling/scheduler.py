@@ -40,7 +40,7 @@ class Limits:
     without: Collection[str] = ()
     only: Collection[str] | None = None
     held: Mapping[int, Held] = field(default_factory=dict)
-    """By member. The phone that holds a booking knows of it, and so needs no turnout."""
+    """By member."""
     soonest: bool = False
     """The soonest slot is taken, whatever the priority."""
 
@@ -106,7 +106,8 @@ class Case:
         if self.task.together and len(offers) > 1:
             wanted = next((h.start for h in held if h and self._delay_s == math.inf), None)
             found = simultaneous(offers, wanted)
-            return self._staff(found, policy, makes_room=False) if found else Decision()
+            plain = self._staff(found, policy, makes_room=False) if found else Decision()
+            return self._with_room_together(plain, policy) if self._schedule.flexible else plain
         if found := prompt(offers, self._delay_s):
             return self._staff(found, policy, makes_room=self._delay_s < math.inf)
         return self._squeeze(policy) if self._schedule.flexible else Decision()
@@ -121,7 +122,7 @@ class Case:
         capable = schedule.capable(member.requires)
         turnout_s = scheduler.turnout_s + schedule.margin_s
         ready_at: float | Floats = self._now + turnout_s
-        if held := limits.held.get(member.member):
+        if (held := limits.held.get(member.member)) and held.ready:
             ready_at = np.where(schedule.rows_for([held.phone]), self._now, ready_at)
         slots = find_slots(schedule, member, ready_at, offered & capable)
         choice = Choice(member, slots, self._now, turnout_s, scheduler.history, scheduler.seed)
@@ -180,6 +181,29 @@ class Case:
                 if index != order[-1]:
                     schedule.adopt(changed)
         return self._decision(plans, why)
+
+    def _with_room_together(self, plain: Decision, policy: Policy) -> Decision:
+        """Find when the last member could start if room were made, and hold all to that time."""
+        scheduler, members = self._scheduler, self.task.members
+        if plain.slot and self._delay_s == math.inf:
+            return plain
+        apart = [replace(member, together=False) for member in members]
+        limits = replace(self._limits, soonest=True)
+        first = scheduler.decide(Task.of_members(apart), self._now, limits)
+        time = max((placed.slot.start for placed in first.placements), default=math.inf)
+        latest = plain.slot.start - max(self._delay_s, _LEAST_GAIN_S) if plain.slot else math.inf
+        if time > min(latest, *(member.start_by for member in members)):
+            return plain
+        pinned = [replace(m, not_before=time, finish_by=time + m.duration_s) for m in apart]
+        found = scheduler.consider(Task.of_members(pinned), self._now, self._limits).decide(policy)
+        if not found.placements:
+            return plain
+        real = {pin: self._booking(m, time) for pin, m in zip(pinned, members, strict=True)}
+        plans = {
+            name: plan.holding(tuple(real.get(booking.task, booking) for booking in plan.bookings))
+            for name, plan in found.plans.items()
+        }
+        return self._decision(plans, dict(enumerate(p.slot.why for p in found.placements)))
 
     def _room(self, member: Task, used: Collection[str], before: float = math.inf) -> Plans | None:
         room = Room(self._schedule, self._now, self._scheduler.turnout_s)

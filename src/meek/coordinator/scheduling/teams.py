@@ -25,6 +25,8 @@ class Held(NamedTuple):
     start: float
     worth_s: float = 0.0
     """It is kept unless another phone is sooner by more than this."""
+    ready: bool = True
+    """Its phone has turned out already."""
 
 
 @dataclass(frozen=True, slots=True)

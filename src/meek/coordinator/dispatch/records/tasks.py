@@ -52,6 +52,8 @@ class BookingRecord:
     extended_until: float | None = None
     approach: tuple[float, float] | None = None
     """On the way: the least time that was left to travel, and when that was."""
+    departure: tuple[float, float] | None = None
+    """The same, when it was first seen to have come nearer."""
     visited: bool = False
     """The phone has been seen at the place."""
     away_at: float | None = None
@@ -75,6 +77,8 @@ class MemberRecord:
     finish_by: float
     booking: BookingRecord | None = None
     """The present one or, once that has ended, the last. None in a rejected task."""
+    own: list[str] = field(default_factory=list)
+    """The fields that it does not take from its task."""
 
     @property
     def start_by(self) -> float:
