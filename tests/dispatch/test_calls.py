@@ -395,3 +395,14 @@ def test_a_booking_moves_if_the_trip_to_it_would_fall_in_time_off(desk):
     desk.submit(lat=47.55, not_before=at(3600))
     desk.state("near", breaks=[{"start": at(2000), "end": at(3590)}])
     assert (desk.status()["phone"], elapsed(desk.status()["start"])) == ("far", 3600)
+
+
+def test_an_emergency_displaces_flexible_work_that_is_running_late():
+    desk = row(count=1)
+    desk.submit("first")
+    desk.submit("visit", lat=47.65, flexible=True)
+    desk.progress("p0", "started", "first", at=at(0))
+    desk.report("p0", 1500)
+    desk.progress("p0", "done", "first")
+    assert elapsed(desk.submit(priority="emergency", start_within_s=300)["start"]) == 1560
+    assert elapsed(desk.status("visit")["start"]) > 1560 + 600

@@ -287,7 +287,7 @@ def test_a_hard_deadline_takes_any_phone_that_can_still_meet_it(pair):
     assert pair.standing() == ("assigned", "third", "unreachable")
 
 
-@pytest.mark.parametrize("slow_s", [600, 2100, 1024 * 7 * DAY, -600])
+@pytest.mark.parametrize("slow_s", [180, 600, 2100, 1024 * 7 * DAY, -600])
 def test_a_wrong_clock_is_allowed_for_and_logged_once(slow_s):
     desk = Desk()
 

@@ -111,6 +111,11 @@ def test_a_date_alone_is_midnight_with_a_warning(run):
     assert "1 row with no time of day, read as midnight (first on line 3)" in result.stderr
 
 
+def test_one_kind_for_all_is_preferred_to_free_text(run):
+    rows = [f"2027-01-25T09:05Z,47.5,-122.25,at door {i},Aid\n" for i in range(3)]
+    assert run("time,lat,lon,desc,title\n" + "".join(rows)).report["columns"]["kind"] == "title"
+
+
 def test_free_text_is_not_taken_for_the_kind(run):
     rows = [f"2027-01-25T09:05Z,47.5,-122.25,at door {i},Aid {'AB'[i % 2]}\n" for i in range(4)]
     assert run("time,lat,lon,desc,title\n" + "".join(rows)).report["columns"]["kind"] == "title"

@@ -72,11 +72,16 @@ def _follow_clock(clock: PhoneClock, stated: float, arrival: float, tolerance_s:
         clock.behind_s, clock.odd = 0.0, None
         return True
     clock.odd = (stated, arrival)
+    in_step, clock.in_step = clock.in_step, 0
     if last is None:
         return False
     apart_s, before_s = arrival - last[1], last[1] - last[0]
     jitter_s = min(apart_s / 3, max(tolerance_s / 4, abs(behind_s) / 8))
     if apart_s <= 0 or abs(behind_s - before_s) > jitter_s:
+        return False
+    # A slow network can do as much for a few minutes, by chance.
+    if not in_step and abs(error_s) < 4 * tolerance_s:
+        clock.in_step = 1
         return False
     clock.behind_s, clock.odd = min(behind_s, before_s), None
     return True

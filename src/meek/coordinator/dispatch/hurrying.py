@@ -25,9 +25,12 @@ def bring_forward(region: Region, phone: PhoneRecord, now: float) -> bool:
 
 
 def _hurry(region: Region, entry: Entry, now: float) -> bool:
-    record, latest = entry.record, entry.booking.start - _LEAST_GAIN_S
+    if entry.member.booking is not entry.booking:
+        return False  # it has just made room for another
+    record = entry.record
     entries = open_entries(record) if record.together else [entry]
-    if entry.member.booking is not entry.booking or latest <= max(now, record.not_before):
+    latest = min(each.booking.start for each in entries) - _LEAST_GAIN_S
+    if latest <= max(now, record.not_before):
         return False
     if any(each.booking.started_at is not None for each in entries):
         return False

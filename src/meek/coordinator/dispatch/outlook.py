@@ -222,7 +222,7 @@ class Outlook:
             prospect.doubts("early", "said long before its time that it had started")
         elif record.priority == "emergency" and not record.together:
             # It waits behind other work, and somebody else may have come free.
-            beat = start - self._tolerance_s
+            beat = booking.start - self._tolerance_s
             soonest = max(record.not_before, timer.now + self._limits.turnout_s)
             if beat >= soonest and (not self._first or leg.leave_by > soonest):
                 prospect.trouble = Trouble(

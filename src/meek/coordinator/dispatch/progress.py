@@ -113,6 +113,10 @@ def _reclaimed(
     entry = Entry.of(record, lost[-1].member)
     if entry.booking.state in ("started", "done"):
         return None
+    # Old news of a start, from a phone that has gone quiet again, is no reason to call anyone off.
+    stale = at + entry.member.duration_s + region.settings.overrun_grace_s < now
+    if news.event == "started" and stale and phone.belief.offline_since is not None:
+        return None
     if any(
         b.phone == phone.id and b is not entry.booking and b.state != "failed"
         for b in record.bookings

@@ -20,9 +20,9 @@ class Insertion(NamedTuple):
 
 
 def is_movable(booking: Booking, now: float) -> bool:
-    """Whether a booking may be changed at all. One whose time has come may be in hand."""
+    """Whether a booking may be changed at all. One that should have begun may be in hand."""
     task = booking.task
-    fixed = booking.started or booking.start <= now or task.together
+    fixed = booking.started or booking.free_at - task.duration_s <= now or task.together
     return task.flexible and not fixed and task.priority != "emergency"
 
 

@@ -136,7 +136,9 @@ def _kind_weight(sample: Sample, evidence: Evidence) -> float:
         weight *= 0.1
     if sample.mostly(_is_code):
         weight *= 0.45
-    if _is_free_text(sample) or _follows_the_map(sample, evidence):
+    if _is_free_text(sample):
+        weight *= 0.05  # one kind for all is of more use than a kind for each
+    elif _follows_the_map(sample, evidence):
         weight *= 0.3
     # Between headings that rank alike, the finer is of more use; in a short log it is free text.
     return weight + (-0.01 if evidence.rows >= _ENOUGH else 0.01) / sample.distinct
@@ -150,7 +152,11 @@ def _is_code(text: str) -> bool:
 
 
 def _is_free_text(sample: Sample) -> bool:
-    return len(sample.cells) >= _ENOUGH and sample.distinct > max(25, 0.7 * len(sample.cells))
+    if len(sample.cells) >= _ENOUGH:
+        return sample.distinct > max(25, 0.7 * len(sample.cells))
+    # In a short log every kind may come once, but kinds are seldom phrases with numbers in them.
+    numbered = sample.mostly(lambda text: bool(re.search(r"[^\W\d] \d+\b", text)))
+    return 2 < sample.distinct == len(sample.cells) and numbered
 
 
 def _describes(text: Sample, code: Sample) -> bool:

@@ -52,6 +52,8 @@ class PhoneClock:
     """Add it to the phone's times to get the region's."""
     odd: tuple[float, float] | None = None
     """The time in the last report, and of its arrival, if they did not fit `behind_s`."""
+    in_step: int = 0
+    """How many reports in a row have kept step with the odd one before them."""
     logged: bool = False
 
 
