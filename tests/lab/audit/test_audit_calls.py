@@ -95,6 +95,13 @@ def test_an_emergency_has_the_soonest_and_an_urgent_task_nearly_so(audit):
     assert audit([task("a", priority="emergency")], [booked("a", "near", "09:01:07")]) == []
 
 
+def test_a_wait_before_an_emergency_passes_for_turnout_only_if_everyone_had_it(audit):
+    tasks = [task("a", priority="emergency"), task("b", lon=0.1)]
+    slow = booked("a", "near", "09:06:07")
+    assert audit(tasks, [slow, booked("b", "far", "09:05:00")]) == []
+    assert audit(tasks, [slow, booked("b", "far", "09:00:00")])[0].startswith("7 ")
+
+
 def test_only_a_gap_that_would_have_held_an_emergency_counts_against_it(audit):
     tasks = [task("first", lon=0.01, arrival="08:00"), task("a", priority="emergency")]
     by_far = booked("a", "far", "09:11:08")

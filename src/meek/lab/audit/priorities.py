@@ -17,6 +17,8 @@ from meek.lab.audit.rules import Offer, Promise, Rules, Violation, Work, span
 # A live run decides a little after a task arrives. The phone that was chosen shows how much later
 # that can have been, and it is believed up to this.
 _LAG_S = 120.0
+# A run in which nobody ever left sooner may have had a turnout of up to this more than is stated.
+_UNSTATED_TURNOUT_S = 600.0
 
 
 @dataclass
@@ -45,7 +47,9 @@ class Priorities:
     def check(
         self, tasks: Sequence[Task], teams: Mapping[str, list[Promise]]
     ) -> Iterator[Violation]:
-        unsettled_until = -math.inf
+        if all(task.priority == "routine" for task in tasks):
+            return
+        unsettled_until, unstated_s = -math.inf, self._unstated_turnout_s(teams)
         for task in tasks:
             team = teams.get(task.id, [])
             if task.priority != "routine" and not task.together and unsettled_until <= task.arrival:
@@ -53,16 +57,30 @@ class Priorities:
                     diary.pass_time(task.arrival)
                 taken = {promise.offer.phone for promise in team}
                 for promise in team:
-                    yield from self._check(task, promise, taken - {promise.offer.phone})
+                    yield from self._check(task, promise, taken - {promise.offer.phone}, unstated_s)
             for promise in team:
                 insort(self.diaries[promise.offer.phone].ahead, promise, key=_order)
                 if task.flexible:
                     unsettled_until = max(unsettled_until, promise.start)
 
-    def _check(self, task: Task, promise: Promise, teammates: set[str]) -> Iterator[Violation]:
+    def _unstated_turnout_s(self, teams: Mapping[str, list[Promise]]) -> float:
+        places: dict[str, Point | None] = {name: d.place for name, d in self.diaries.items()}
+        least = _UNSTATED_TURNOUT_S
+        for promise in sorted((p for team in teams.values() for p in team), key=_order):
+            name = promise.offer.phone
+            trip_s = self._trip_s(self.diaries[name], places[name], promise.work.place)
+            least = min(least, promise.start - trip_s - promise.ready_at)
+            if least <= self.rules.tolerance_s:
+                return 0.0
+            places[name] = promise.work.place
+        return least
+
+    def _check(
+        self, task: Task, promise: Promise, teammates: set[str], unstated_s: float
+    ) -> Iterator[Violation]:
         allowed_s = self.max_delay_s if task.priority == "urgent" else 0.0
         beat = promise.start - allowed_s - 2 * self.rules.tolerance_s
-        ready_at = promise.ready_at + self._lag_s(promise, task.arrival)
+        ready_at = promise.ready_at + min(self._wait_s(promise, task.arrival), unstated_s + _LAG_S)
         found = [
             (start, name)
             for name, diary in self.diaries.items()
@@ -76,12 +94,13 @@ class Priorities:
                 7, f"is {task.priority}, and {name} could start {sooner} sooner"
             )
 
-    def _lag_s(self, promise: Promise, now: float) -> float:
+    def _wait_s(self, promise: Promise, now: float) -> float:
+        """From when its phone could have left until it did."""
         diary = self.diaries[promise.offer.phone]
         earlier = [p.work.place for p in diary.ahead if _order(p) < _order(promise)]
         origin = earlier[-1] if earlier else self._place(diary, now)
         leave = promise.start - self._trip_s(diary, origin, promise.work.place)
-        return max(0.0, min(_LAG_S, leave - promise.ready_at))
+        return max(0.0, leave - promise.ready_at)
 
     def _starts(
         self, diary: Diary, work: Work, now: float, ready_at: float, beat: float
