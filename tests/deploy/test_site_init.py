@@ -126,6 +126,7 @@ def test_a_bad_change_is_refused_whole(team):
         (("init", "--roster", clash), "p1 on the roster is also a phone"),
         (("init", "--roster", ""), "cannot give up its roster"),
         (("init", "--roads", "absent.map"), "absent.map"),
+        (("init", "--map", "town.osm.pbf"), "make a map of it first"),
         (("init", "--proxy", "http://dispatch.example.org"), "--proxy must look like"),
         (("init", "--proxy", "https://example.org/meek"), "--proxy must look like"),
         (("init", "--proxy", "example.org", "--private-authority"), "only one of"),

@@ -1,12 +1,14 @@
 """Making a broker's site into a team's, with a console and a desk."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
 from meek.protocol.errors import MeekError
 from meek.site.pages import checked_proxy
 from meek.site.record import CONSOLE, RESPONDERS, Site, Team
+from meek.travel.roads import load_roads
 
 DESK = "desk"
 """The account for a dispatcher's own commands."""
@@ -21,7 +23,7 @@ def set_up(site: Site, wishes: Mapping[str, Any], usual_zone: str) -> None:
     if team.ntfy:
         team.ntfy = _checked_server(team.ntfy)
     if wishes.get("roads") and team.roads:
-        _check_map(team)
+        _check_map(team.roads)
     site.add(CONSOLE, "console", team.region).supervises = True
     if team.roster and not before.roster and DESK not in site.accounts:
         site.add(DESK, "supervisor", team.region).supervises = True
@@ -40,7 +42,7 @@ def _checked_server(text: str) -> str:
     raise MeekError("--ntfy must be a server's address, such as https://ntfy.example.org")
 
 
-def _check_map(team: Team) -> None:
-    assert team.roads
-    if not team.roads.is_file():
-        raise MeekError(f"there is no map at {team.roads}")
+def _check_map(path: Path) -> None:
+    if path.name.lower().endswith((".pbf", ".osm", ".osm.gz", ".osm.bz2")):
+        raise MeekError(f"{path} is an extract; make a map of it first, with `meek roads build`")
+    load_roads(path)

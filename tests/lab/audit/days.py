@@ -5,8 +5,10 @@ import random
 
 from meek.coordinator.dispatch.changes import Changes
 from meek.protocol.messages import END_STATES
+from meek.travel.straight import STRAIGHT_LINE
 from tests.dispatch.desk import START, Desk, at
 from tests.ledger.driving import opened
+from tests.support.maps import Sketch, point
 
 PHONES = [f"p{n}" for n in range(7)]
 
@@ -28,13 +30,24 @@ class History:
         return where
 
 
-def troubled_day(seed, steps=500, **settings):
+def grid():
+    """Streets for the troubled day, some of them one-way."""
+    sketch, lines = Sketch(), range(0, 3001, 500)
+    for line in lines:
+        sketch.way(
+            *((line, north) for north in lines), tags={"oneway": "yes"} if line == 1000 else {}
+        )
+        sketch.way(*((east, line) for east in lines))
+    return sketch
+
+
+def troubled_day(seed, steps=500, roads=None):
     """Calls of every kind, corrections, and phones that decline, vanish, dawdle or finish early."""
-    rng, desk = random.Random(seed), Desk(**settings)
+    rng, desk = random.Random(seed), Desk(travel=roads or STRAIGHT_LINE)
     places = {}
 
     def place():
-        return {"lat": 47.6 + rng.uniform(0, 0.03), "lon": -122.3 + rng.uniform(0, 0.03)}
+        return point(rng.uniform(0, 3000), rng.uniform(0, 3000))
 
     def skills():
         return [rng.choice(["aid", "fire"])]
@@ -78,6 +91,10 @@ def troubled_day(seed, steps=500, **settings):
             desk.send(f"phones/{phone}/state", b"")
         elif roll < 0.29:
             desk.presence(phone, rng.random() < 0.7)
+        elif roll < 0.32 and roads:
+            area = {**place(), "radius_m": 600, "until": at(now + rng.choice([300, 3000]))}
+            op, area = rng.choice([("close", area), ("close", area), ("open", {})])
+            desk.ask(op, {"id": rng.choice("ab"), **area}, "chief")
         elif roll < 0.55 or not record:
             submit(f"t{step}", now)
         elif roll < 0.62:

@@ -35,6 +35,13 @@ _USAGE = "give a scenario's folder and a decisions file, or a ledger: DIR DECISI
     type=click.Path(dir_okay=False, path_type=Path),
     help="Decisions: the moves to posts that their run wrote.",
 )
+@option(
+    "--roads",
+    "map_file",
+    metavar="MAP",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Hold each trip to its time on this map, under a ledger's closures.",
+)
 @option("--tolerance", type=DURATION, default="0.002s", help="How far a time may be off.")
 @file_options
 @json_option
@@ -49,6 +56,7 @@ def command(
     travel_margin: float,
     flexible_over_s: float | None,
     moves: Path | None,
+    map_file: Path | None,
     tolerance: float,
     conventions: Conventions,
     as_json: bool,
@@ -61,6 +69,9 @@ def command(
         meek audit DIR decisions.csv
         meek audit --db meek.db
     """
+    from meek.travel.roads import load_roads
+
+    roads = load_roads(map_file) if map_file else None
     if len(paths) == 2:
         from meek.lab.audit.decisions import audit_decisions, read_answers
         from meek.lab.audit.posts import read_moves
@@ -75,6 +86,7 @@ def command(
             read_answers(decisions, conventions),
             turnout_s=turnout,
             tolerance_s=tolerance,
+            travel=roads,
             moves=read_moves(moves, conventions) if moves else (),
             max_delay_s=max_delay,
             travel_margin_s=travel_margin,
@@ -86,7 +98,7 @@ def command(
         if not ledger or len(paths) > 2 or Path(ledger).is_dir() or ledger.lower().endswith(".csv"):
             raise click.UsageError(_USAGE)
         where = located(ledger, db_password_file, "paths" if paths else "db")
-        found = audit_ledger(where, tolerance, region)
+        found = audit_ledger(where, tolerance, region, roads)
     _print(found, as_json)
     if found.violations:
         raise SystemExit(1)

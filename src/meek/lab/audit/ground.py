@@ -34,6 +34,10 @@ def least_s(origin: Point, target: Point, pace: Pace) -> float:
 class Ground(NamedTuple):
     roads: Travel | None = None
 
+    @property
+    def has_closures(self) -> bool:
+        return bool(self.roads and self.roads.closures)
+
     def need(self, origin: Point, target: Point, pace: Pace) -> Need:
         straight = Need(least_s(origin, target, pace), haversine_km(origin, target))
         if self.roads is None:

@@ -1,10 +1,10 @@
 """A ledger's events replayed, with each booking held against the plan as it stood at the time."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import groupby
+from typing import TYPE_CHECKING
 
 from meek.coordinator.dispatch.records import Event
 from meek.coordinator.ledger.errors import damaged
@@ -13,8 +13,12 @@ from meek.coordinator.ledger.reader import Reader, read_ledger
 from meek.lab.audit import changes
 from meek.lab.audit.ground import Ground
 from meek.lab.audit.history import Case
+from meek.lab.audit.plans import Key, check_plan
+from meek.lab.audit.roads import RoadHistory
 from meek.lab.audit.rules import TOLERANCE_S, Findings, Promise, Rules, Violation, distinct, whole
-from meek.travel.model import Travel
+
+if TYPE_CHECKING:
+    from meek.travel.roads.travel import Roads
 
 _ANSWERS = ("accepted", "rejected")
 _BOOKS = ("accepted", "joined", "moved", "retimed")
@@ -22,26 +26,24 @@ _ENDS_ONE, _ENDS_ALL = ("done", "lost"), ("cancelled", "failed")
 _NEEDS_A_BOOKING = (*_ENDS_ONE, "retimed", "started", "extended")
 _OF_A_TASK = {*_ANSWERS, *_BOOKS, *_ENDS_ALL, *_NEEDS_A_BOOKING, "reclaimed", "amended"}
 
-Key = tuple[str, int]
-"""A task and a member."""
-
 
 def audit_ledger(
     where: Location,
     tolerance_s: float = TOLERANCE_S,
     region: str | None = None,
-    travel: Travel | None = None,
+    roads: "Roads | None" = None,
 ) -> Findings:
     with read_ledger(where, region) as ledger:
         try:
-            return _Replay(ledger, Rules(tolerance_s, Ground(travel))).run()
+            return _Replay(ledger, tolerance_s, RoadHistory(roads, ledger.all_events())).run()
         except (LookupError, TypeError, AttributeError, ZeroDivisionError) as error:
             raise damaged(where, ValueError(f"a record lacks or misstates {error}")) from error
 
 
 class _Replay:
-    def __init__(self, ledger: Reader, rules: Rules) -> None:
-        self._ledger, self._rules = ledger, rules
+    def __init__(self, ledger: Reader, tolerance_s: float, roads: RoadHistory) -> None:
+        self._ledger, self._roads = ledger, roads
+        self._rules = Rules(tolerance_s, Ground())
         self._answers: dict[str, str] = {}
         self._cases: dict[str, Case] = {}
         """The open tasks."""
@@ -54,8 +56,14 @@ class _Replay:
     def run(self) -> Findings:
         violations: list[Violation] = []
         # One decision may change several plans, which are sound only once it is whole.
-        for _, events in groupby(self._ledger.all_events(), lambda e: (e.at, e.actor)):
-            violations += self._round(events)
+        rounds = groupby(self._ledger.all_events(), lambda e: (e.at, e.actor, not e.task))
+        for (at, _, of_region), events in rounds:
+            if of_region:
+                for event in events:
+                    self._roads.note(event)
+            else:
+                self._rules = replace(self._rules, ground=self._roads.ground(at))
+                violations += self._round(events)
         for case in self._cases.values():
             violations += case.disagreement()
         tasks = 0
@@ -82,8 +90,14 @@ class _Replay:
             elif event.kind != "rejected":
                 touched[event.task] = None
                 yield from self._apply(self._cases[event.task], event)
+        later = set(self._made)
         for key, event in self._made.items():
-            yield from filter(None, self._check_plan(key, event))
+            later.remove(key)
+            promise = self._cases[key[0]].standing[key[1]]
+            held = [
+                (self._cases[task], member) for task, member in self._plans[promise.offer.phone]
+            ]
+            yield from filter(None, check_plan(self._rules, promise, event, held, later))
         for task in touched:
             yield from self._check_task(self._cases[task])
             if not self._cases[task].standing:
@@ -165,31 +179,6 @@ class _Replay:
         case.started.pop(member, None)
         self._made.pop(key, None)
 
-    def _check_plan(self, key: Key, event: Event) -> Iterator[Violation | None]:
-        """A booking that was just made, against those around it."""
-        rules, promise = self._rules, self._cases[key[0]].standing[key[1]]
-        held = [(self._cases[task], member) for task, member in self._plans[promise.offer.phone]]
-        # Work in hand comes first, whenever it was booked for. Only the last that began counts.
-        begun = [case.standing[member] for case, member in held if member in case.started]
-        waiting = [case.standing[member] for case, member in held if member not in case.started]
-        plan = [*sorted(begun, key=_order)[-1:], *sorted(waiting, key=_order)]
-        index = plan.index(promise)
-        yield from (rules.overlap(earlier, promise) for earlier in plan[: max(0, index - 1)])
-        if index:
-            # A ledger from before work in hand came first has its plans in the order of booking.
-            booked = {case.standing[member]: case.shown[member][1] for case, member in held}
-            last = max([*begun, *plan[:index]], key=booked.__getitem__)
-            kept_order = last in begun and not rules.sequence(last, promise)
-            yield None if kept_order else rules.sequence(plan[index - 1], promise)
-        else:
-            origin = event.data.get("origin") if promise.work.place else None
-            yield rules.journey(promise, origin and (origin[0], origin[1]), "its place")
-        following = plan[index + 1] if index + 1 < len(plan) else None
-        if following and (following.work.task, following.work.member) not in self._made:
-            # The phone may have changed its speed or hours since the later booking was made.
-            onward = replace(following, offer=promise.offer, ready_at=-math.inf)
-            yield rules.sequence(promise, onward)
-
     def _check_task(self, case: Case) -> Iterator[Violation]:
         task, rules = case.record.id, self._rules
         made = {member: event for (name, member), event in self._made.items() if name == task}
@@ -214,7 +203,3 @@ class _Replay:
             yield promise.violation(8, "was made longer, and not planned again")
         no_tighter = work.closes - work.duration_s >= old.work.closes - old.work.duration_s
         yield from self._rules.window(promise, may_be_late=no_tighter)
-
-
-def _order(promise: Promise) -> tuple[float, float, str]:
-    return promise.start, promise.end, promise.work.task
