@@ -7,6 +7,7 @@ import pytest
 from meek.protocol.errors import MeekError
 from tests.deploy.sites import ROSTER, contents, provision
 from tests.deploy.teams import PEOPLE, Team, certificate, site_command
+from tests.support.maps import river
 from tests.support.processes import meek
 
 
@@ -43,6 +44,16 @@ def test_every_program_gets_the_sites_zone_and_the_console_supervises(team):
     ]
     assert {settings(team, home)["timezone"] for home in homes} == {"Asia/Tokyo"}
     assert settings(team, "regions/default")["supervisor"] == ["site-console", "desk"]
+
+
+def test_the_coordinator_and_the_console_get_the_map(team, tmp_path):
+    homes, path = ("regions/default", "accounts/site-console"), river().roads(tmp_path).path
+    team.run("init", "--roads", path)
+    assert [settings(team, home)["roads"] for home in homes] == [str(path)] * 2
+    with pytest.raises(MeekError, match=r"roster\.csv"):
+        team.run("init", "--roads", team.roster)
+    team.run("init", "--roads", "")
+    assert not [home for home in homes if "roads" in settings(team, home)]
 
 
 def test_a_second_init_changes_nothing_and_only_the_owner_can_read_any_file(team):
