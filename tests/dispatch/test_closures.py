@@ -174,3 +174,11 @@ def test_mistakes_are_named(desk):
 def test_a_region_with_no_map_hears_nothing_of_roads():
     desk = Desk()
     assert not desk.latest and desk.dispatcher.next_due == math.inf
+
+
+def test_no_room_is_made_behind_a_booking_that_is_cut_off(desk):
+    desk.submit(**TASK)
+    later = {"start_within_s": None, "finish_by": at(9000), "flexible": True}
+    desk.submit("movable", **point(200, 400), **later)
+    close(desk), close(desk, "far", 3000)
+    assert desk.submit("new", **point(300, 400))["reason"] == "no_route"

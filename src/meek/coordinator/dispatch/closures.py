@@ -82,7 +82,11 @@ class RoadChanges:
             raise BadMessage(f"{limits.CLOSURES} closures are in force, the most; open one first")
         if closure not in closures:
             self._note(
-                "closed", now, actor, closure=closure.model_dump(mode="json", exclude_none=True)
+                "closed",
+                now,
+                actor,
+                id=closure.id,
+                closure=closure.model_dump(mode="json", exclude_none=True),
             )
             self._enforce([*others, closure])
         detail = None if self._schedule.travel.touches(closure) else "no road lies in that area"

@@ -34,7 +34,7 @@ class Schedule:
         self.travel, self.margin_s = travel, margin_s
         self.plans: dict[str, Plan] = {}
         self.flexible: set[str] = set()
-        """The phones that hold a flexible booking which has not started."""
+        """The phones with a flexible booking that has not started, and none that is cut off."""
         self.gaps = Gaps(np.zeros((FIELDS, 0)))
         self.phone_ids: list[str] = []
         """For each row, its phone."""
@@ -66,9 +66,7 @@ class Schedule:
         if self._trials and phone.id not in self._trials[-1]:
             self._trials[-1][phone.id] = (self.plans[phone.id], self._lift(phone.id))
         self._free_rows += reversed(self._lift(phone.id))
-        legs = enumerate(self.legs(plan)) if self.travel.closures else ()
-        cut_off = [position for position, leg in legs if _cut_off(leg)]
-        positions, gaps = gaps_of(plan, self.margin_s, cut_off)
+        positions, gaps = gaps_of(plan, self.margin_s, self.cut_off(plan))
         while len(self._free_rows) < len(gaps):
             self._grow()
         rows = [self._free_rows.pop() for _ in gaps]
@@ -114,6 +112,11 @@ class Schedule:
             yield (leg := Leg(origin, trip, booking.start - trip.time_s - self.margin_s, booking))
             origin = origin if _cut_off(leg) else booking.task.place
 
+    def cut_off(self, plan: Plan) -> list[int]:
+        """The positions of the bookings to which closures have left no way."""
+        legs = enumerate(self.legs(plan)) if self.travel.closures else ()
+        return [position for position, leg in legs if _cut_off(leg)]
+
     def whereabouts(self, plan: Plan, now: float, travel: Travel | None = None) -> Place:
         """Where a phone is by now, if it has followed its plan since it was last seen."""
         place, seen_at = plan.seen or (plan.phone.place, -math.inf)
@@ -143,7 +146,7 @@ class Schedule:
         self._profile_phones[profile := int(self.profile[rows[0]])] += 1
         self._unused_profiles.discard(profile)
         self._rows[plan.phone.id], self.plans[plan.phone.id] = rows, plan
-        if any(b.task.flexible and not b.started for b in plan.bookings):
+        if any(b.task.flexible and not b.started for b in plan.bookings) and not self.cut_off(plan):
             self.flexible.add(plan.phone.id)
 
     def _lift(self, phone_id: str) -> list[int]:
