@@ -1,31 +1,39 @@
-"""For every lattice point, the two gaps from which Greedy would serve it most cheaply.
+"""For every demand and lattice point, the two gaps from which Greedy would serve it most cheaply.
 
-Gaps are first measured against the centres of tiles. By the triangle inequality each is then *sure*
-to serve all of a tile, *doubtful*, or of no use there: it can reach none of the tile, or two sure
-gaps are nearer to all of it. Sure gaps need only be ranked, which a matrix product does. A doubtful
-one is put to the slot search's own rule, at those points where it would come first or second.
+A *cell* is one demand on one tile, and a *spot* is one of its points. A cell first ranks a few near
+gaps that are sure to serve all of it, which a matrix product does. That bounds how far off a better
+gap can be. Any other within the bound is put to the slot search's own rule, at those spots where it
+would win. So the choice of the first few changes the time taken, and never the result.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from meek.coordinator.scheduling.gaps import Bools, Gaps, Ints, fits
-from meek.coordinator.scheduling.model import TIME_TOLERANCE_S
 from meek.coordinator.scheduling.policies.forecast import Forecast
-from meek.coordinator.scheduling.policies.lattice import MARGIN_KM
-from meek.travel.geo import Floats, closeness_at, distances_km, rough_distances_km
+from meek.coordinator.scheduling.policies.reach import FAR, STEPS_PER_RADIUS, Reach, Steps
+from meek.travel.geo import Floats, distances_km
 
-# Less close than the far side of the globe.
+# Closeness is the dot product of two places. This is less close than the far side of the globe.
 _NOWHERE = -2.0
+# Set in a count of steps, it puts a gap beyond every bound.
+_LEFT_OUT = np.uint16(0x8000)
+# Cells × gaps looked at in one go, and cells. These bound the memory of a decision.
+_BLOCK, _BLOCK_CELLS = 1 << 19, 1024
+# The lists that are ranked have one length, which is enough for this share of the cells.
+_SHARE_LISTED = 0.8
+# glibc keeps freed memory up to twice the largest block it has freed. With no block of this many
+# floats, each decision would hand its arrays back to the system and lose a quarter of its speed.
+_LEAST_ROOM = 3 << 17
 
 
-@dataclass(frozen=True, slots=True)
-class Cover:
-    """Flat arrays over the lattice's counted points; infinite where no gap serves."""
+class Cover(NamedTuple):
+    """Arrays shaped (demands, the lattice's counted points); infinite where no gap serves."""
 
     best_km: Floats
     second_km: Floats
+    """It holds only where the best gap is at stake."""
     best_gap: Ints
     """-1 where no gap serves."""
 
@@ -40,104 +48,131 @@ def serves(
 
 
 class Coverage:
-    def __init__(self, gaps: Gaps, ready_at: float, task: Forecast) -> None:
-        """Every gap must serve a task that lies at no distance from either of its ends."""
+    def __init__(self, gaps: Gaps, at_stake: Bools, ready_at: float, task: Forecast) -> None:
+        """A gap is at stake if the decision may take it."""
         self._gaps, self._ready_at, self._task = gaps, ready_at, task
-        lattice = task.lattice
-        self._points = lattice.points.reshape(3, -1)
+        self._reach = Reach(gaps, ready_at, task)
         # A fourth coordinate lets one more gap, which is close to nothing, fill up short lists.
-        self._tiles = np.stack([*lattice.points, np.ones(lattice.counted.shape)], axis=-1)
-        self._origins = np.zeros((gaps.data.shape[1] + 1, 4))
+        self._origins = np.zeros((len(at_stake) + 1, 4))
         self._origins[:-1, :3], self._origins[-1, 3] = gaps.origin.T, _NOWHERE
+        self._at_stake = np.concatenate([at_stake, [False]])
 
-        # These are shaped (gaps, tiles).
-        move = rough_distances_km(gaps.origin, lattice.centres)
-        reach_km, spare_km = self._leeway(move)
-        self._sure_km = np.where(spare_km >= lattice.radius_km, move, np.inf)
-        self._doubtful_km = np.where(np.abs(spare_km) < lattice.radius_km, move, np.inf)
-        self._least_closeness = closeness_at(reach_km + MARGIN_KM)
+    def among(self, members: Bools) -> Cover:
+        """The cover that each row of gaps gives."""
+        counted = self._task.lattice.counted
+        if not members.any():
+            shape = (len(members), np.count_nonzero(counted))
+            return Cover(np.full(shape, np.inf), np.full(shape, np.inf), np.full(shape, -1))
+        step = max(1, min(_BLOCK // members.size, _BLOCK_CELLS // len(members)))
+        parts = [self._over(slice(i, i + step), members) for i in range(0, len(counted), step)]
+        if len(parts) == 1:
+            return parts[0]
+        return Cover._make(np.hstack(arrays) for arrays in zip(*parts, strict=True))
 
-    def among(self, members: Ints) -> Cover:
-        """The cover that these gaps give."""
-        lattice = self._task.lattice
-        sure_km = self._sure_km.take(members, axis=0)
-        within_km = np.minimum(_second_least(sure_km) + 2 * lattice.radius_km, 1e9)
-        tile, member = np.divmod(np.flatnonzero((sure_km <= within_km).T), max(1, len(members)))
-        best_gap, (best, second), to_beat = self._rank(tile, members[member])
+    def _over(self, tiles: slice, members: Bools) -> Cover:
+        lattice, reach, demands = self._task.lattice, self._reach, len(members)
+        steps = reach.steps(tiles)
+        left_out = (~members * _LEFT_OUT)[:, None]
+        # These are shaped (demands, tiles, gaps).
+        lists, listed = _shortlists(steps | (steps >= reach.sure_below) * _LEFT_OUT | left_out)
+        cells = _Cells(lattice.points[:, tiles], self._origins, lists, self._at_stake)
 
-        doubtful = self._doubtful_km.take(members, axis=0) <= within_km
-        member, tile = np.divmod(np.flatnonzero(doubtful), len(within_km))
-        point, gap, km = self._try(tile, members[member], to_beat)
-        first = best.copy()
-        np.minimum.at(first, point, km)
-        wins = km < best[point]
-        np.minimum.at(second, point[wins], best[point[wins]])
-        wins &= km == first[point]
-        best_gap[point[wins]] = gap[wins]
-        np.minimum.at(second, point, np.where(gap == best_gap[point], np.inf, km))
-        counted = lattice.counted.ravel()
-        return Cover(first[counted], second[counted], best_gap[counted])
-
-    def _leeway(self, move_km: Floats) -> tuple[Floats, Floats]:
-        """`serves` as distances: the longest move from each gap, and how far the task could shift
-        from each tile's centre and still be served (negative if it is not served there)."""
-        gaps, task = self._gaps, self._task
-        leaves_at = np.maximum(gaps.free_at, self._ready_at)
-        work_s = task.duration_s - TIME_TOLERANCE_S
-        reach_km = (np.minimum(gaps.due_at, task.finish_by) - leaves_at - work_s) / gaps.s_per_km
-        spare_km = reach_km[:, None] - move_km
-
-        inner = gaps.onward_s_per_km.nonzero()[0]
-        tied = gaps.take(inner).across()
-        onward_km = rough_distances_km(tied.target[..., 0], task.lattice.centres)
-        after_km = (tied.due_at - task.not_before - work_s) / tied.s_per_km - onward_km
-        both_km = (tied.due_at - leaves_at[inner, None] - work_s) / tied.s_per_km - onward_km
-        both_km -= move_km[inner]
-        both_km /= 2
-        np.minimum(after_km, both_km, out=after_km)
-        spare_km[inner] = np.minimum(after_km, spare_km[inner], out=after_km)
-        return reach_km, spare_km
-
-    def _rank(self, tile: Ints, gap: Ints) -> tuple[Ints, Floats, Floats]:
-        """For each point: the nearest of its tile's gaps, or -1; the moves from the nearest two;
-        and the closeness of the second."""
-        shape = self._task.lattice.counted.shape
-        best_gap, to_beat = np.full(shape, -1), np.full(shape, _NOWHERE)
-        km = np.full((2, *shape), np.inf)
-        counts = np.bincount(tile, minlength=shape[0])
-        used = counts.nonzero()[0]
-        lists = np.full((shape[0], counts.max() + 2), -1)
-        lists[tile, np.arange(len(tile)) - (counts.cumsum() - counts)[tile]] = gap
-        lists, points = lists.take(used, axis=0), self._tiles.take(used, axis=0)
-
-        closeness = points @ self._origins.take(lists, axis=0).swapaxes(1, 2)
-        rows = np.arange(0, closeness.size, lists.shape[1]).reshape(-1, shape[1])
-        starts = np.arange(0, lists.size, lists.shape[1])[:, None]
-        first = closeness.argmax(axis=2)
-        closeness.put(rows + first, -np.inf)
-        second = closeness.argmax(axis=2)
-        to_beat[used] = closeness.take(rows + second)
-
-        gaps = lists.take(starts + np.array([first, second]))
-        origins = self._origins.T[:3].take(gaps, axis=1)
-        moves = distances_km(origins, self._task.lattice.points.take(used, axis=1))
-        best_gap[used], km[:, used] = gaps[0], np.where(gaps < 0, np.inf, moves)
-        return best_gap.ravel(), km.reshape(2, -1), to_beat
-
-    def _try(self, tile: Ints, gap: Ints, to_beat: Floats) -> tuple[Ints, Ints, Floats]:
-        """Each point, gap and move where a doubtful gap serves and is not beaten by two others."""
-        closeness = (self._tiles.take(tile, axis=0) @ self._origins[gap, :, None])[..., 0]
-        needed = np.maximum(to_beat.take(tile, axis=0), self._least_closeness[gap, None])
-        pair, offset = np.divmod(np.flatnonzero(closeness >= needed), to_beat.shape[1])
-        point, gap = tile[pair] * to_beat.shape[1] + offset, gap[pair]
-        gaps, places = self._gaps.take(gap), self._points.take(point, axis=1)
+        bound_km = cells.to_beat_km.reshape(demands, len(steps), -1) + lattice.offset_km[tiles]
+        others = steps <= reach.steps_within(bound_km.max(axis=2, keepdims=True))
+        others &= steps <= reach.useless_beyond
+        others &= members[:, None]
+        others.put(listed, False)
+        spot, gap = cells.closer(*_split(others.ravel().nonzero()[0], steps.shape[1]))
+        gaps, places = self._gaps.take(gap), cells.places(spot)
         move, onward = distances_km(gaps.origin, places), distances_km(gaps.target, places)
         served = serves(gaps, move, onward, self._ready_at, self._task)
-        return point[served], gap[served], move[served]
+        cells.admit(spot[served], gap[served], move[served])
+
+        point = lattice.counted[tiles].ravel().nonzero()[0]
+        found = (cells.best_km, cells.second_km, cells.best_gap)
+        return Cover._make(array.reshape(demands, -1).take(point, axis=1) for array in found)
 
 
-def _second_least(km: Floats) -> Floats:
-    """Down each column; or more, where the least is tied."""
-    least = km.min(axis=0, initial=np.inf)
-    second: Floats = np.where(km > least, km, np.inf).min(axis=0, initial=np.inf)
-    return second
+def _shortlists(steps: Steps) -> tuple[Ints, Ints]:
+    """For each cell, a row of near gaps that ends in -1; and where in `steps` they all are."""
+    nearest = np.minimum(steps.min(axis=2, keepdims=True), FAR)
+    # Found by trial: a shorter bound leaves more gaps to try than it saves in ranking.
+    bound = nearest + nearest // 4 + STEPS_PER_RADIUS * 4 // 3
+    index = (steps <= bound).ravel().nonzero()[0]
+    cell, gap = _split(index, steps.shape[2])
+    counts = np.bincount(cell, minlength=nearest.size)
+    width = int(np.sort(counts)[int(_SHARE_LISTED * len(counts))]) + 2
+    column = np.arange(len(cell)) - (counts.cumsum() - counts).take(cell)
+    lists = np.full((len(counts), width), -1)
+    lists.put(cell * width + np.minimum(column, width - 1), gap)
+    lists[:, -1] = -1
+    return lists, index[column < width - 1]
+
+
+def _split(index: Ints, width: int) -> tuple[Ints, Ints]:
+    """Rows and columns. `np.divmod` takes several times as long."""
+    row = index // width
+    return row, index - row * width
+
+
+def _greatest(values: Floats) -> tuple[Floats, Ints]:
+    """Of each column, and its row. `argmax` takes several times as long."""
+    greatest = values.max(axis=0)
+    rows = np.arange(len(values), dtype=np.min_scalar_type(len(values)))[:, None]
+    return greatest, ((values == greatest) * rows).max(axis=0).astype(np.intp)
+
+
+class _Cells:
+    """The cover so far, as flat arrays over the spots. It begins as that of the listed gaps."""
+
+    def __init__(self, tiles: Floats, origins: Floats, lists: Ints, at_stake: Bools) -> None:
+        (cells, width), size = lists.shape, tiles.shape[2]
+        points = np.ones((4, cells // tiles.shape[1], *tiles.shape[1:]))
+        points[:3] = tiles[:, None]
+        points = points.reshape(4, cells, size)
+        self._points, self._origins = points[:3], origins.T[:3].copy()
+
+        # Each spot has a column, since numpy is quicker down short columns than along short rows.
+        room = np.empty(max(width * cells * size, _LEAST_ROOM))
+        product = room[: width * cells * size].reshape(width, cells, size)
+        np.matmul(origins.take(lists, axis=0), points.swapaxes(0, 1), out=product.swapaxes(0, 1))
+        closeness = product.reshape(width, -1)
+        # What another gap must beat to matter: the best, or the second where the best is at stake.
+        self._to_beat, row = _greatest(closeness)
+        starts = np.arange(0, lists.size, width).repeat(size)
+        self.best_gap = lists.take(starts + row)
+        self.best_km = self._moves_km(self.best_gap, self._points.reshape(3, -1))
+        self.second_km, self.to_beat_km = np.full(len(row), np.inf), self.best_km.copy()
+
+        spot = at_stake.take(self.best_gap).nonzero()[0]
+        closeness = closeness.take(spot, axis=1)
+        closeness[row.take(spot), np.arange(len(spot))] = -np.inf
+        self._to_beat[spot], row = _greatest(closeness)
+        km = self._moves_km(lists.take(starts.take(spot) + row), self.places(spot))
+        self.second_km[spot] = self.to_beat_km[spot] = km
+
+    def places(self, spot: Ints) -> Floats:
+        return self._points.reshape(3, -1).take(spot, axis=1)
+
+    def closer(self, cell: Ints, gap: Ints) -> tuple[Ints, Ints]:
+        """Each spot of these cells, and gap, where the gap would matter if it served."""
+        size = self._points.shape[2]
+        origins, points = self._origins.take(gap, axis=1), self._points.take(cell, axis=1)
+        closeness = np.einsum("ig,igp->gp", origins, points)
+        beats = closeness > self._to_beat.reshape(-1, size).take(cell, axis=0)
+        pair, offset = _split(beats.ravel().nonzero()[0], size)
+        return cell.take(pair) * size + offset, gap.take(pair)
+
+    def admit(self, spot: Ints, gap: Ints, km: Floats) -> None:
+        """Take in gaps that serve these spots."""
+        before = self.best_km.take(spot)
+        np.minimum.at(self.best_km, spot, km)
+        wins = (km < before) & (km == self.best_km.take(spot))
+        won = spot[wins]
+        self.best_gap[won], self.second_km[won] = gap[wins], before[wins]
+        np.minimum.at(self.second_km, spot, np.where(gap == self.best_gap.take(spot), np.inf, km))
+
+    def _moves_km(self, gap: Ints, places: Floats) -> Floats:
+        km = distances_km(self._origins.take(gap, axis=1), places)
+        km[gap < 0] = np.inf
+        return km

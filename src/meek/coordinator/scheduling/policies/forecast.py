@@ -4,13 +4,12 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import chain
-from statistics import median_low
 
 import numpy as np
 
 from meek.coordinator.scheduling.choice import Choice
 from meek.coordinator.scheduling.gaps import Bools
-from meek.coordinator.scheduling.model import Task
+from meek.coordinator.scheduling.history import figures_of
 from meek.coordinator.scheduling.policies.lattice import Area, Lattice, lattice_over, medians
 
 RECENT_TASKS = 200
@@ -54,31 +53,31 @@ class Forecast:
 
 def forecast(settings: MeekSettings, choice: Choice) -> Forecast:
     schedule = choice.slots.schedule
-    recent = [choice.task, *choice.history.latest(RECENT_TASKS - 1)]
-    heads = schedule.takes_work & schedule.is_head
-
-    rows = [(*t.place.xyz, t.arrival, t.not_before, t.finish_by, t.duration_s) for t in recent]
-    seen = np.fromiter(chain.from_iterable(rows), np.float64).reshape(len(rows), -1).T
+    heads = (schedule.takes_work & schedule.is_head).nonzero()[0]
+    earlier = choice.history.latest_figures(RECENT_TASKS - 1)
+    seen = np.concatenate([[figures_of(choice.task)], earlier]).T
     area = settings.area or Area.around(
-        np.hstack([seen[:3], schedule.gaps.origin.compress(heads, axis=1)])
+        np.concatenate([seen[:3], schedule.gaps.origin.take(heads, axis=1)], axis=1)
     )
 
-    arrival, not_before, finish_by, duration_s = seen[3:]
+    arrival, not_before, finish_by, duration_s, needs = seen[3:]
     opened = np.maximum(not_before, arrival)
     windows = np.maximum(0.0, finish_by - opened)
-    shares = np.divide(duration_s, windows, out=np.ones(len(rows)), where=windows > duration_s)
+    shares = np.divide(duration_s, windows, out=np.ones(len(windows)), where=windows > duration_s)
     usual = medians(np.array([opened - arrival, windows, shares])).tolist()
     given = (settings.lead_s, settings.window_s, settings.epsilon)
     lead_s, window_s, epsilon = (u if g is None else g for g, u in zip(given, usual, strict=True))
 
-    present = set(schedule.profile[heads].tolist())
-    profiles = tuple(p if i in present else frozenset() for i, p in enumerate(schedule.profiles))
+    present = np.bincount(schedule.profile.take(heads), minlength=len(schedule.profiles)).tolist()
+    profiles = tuple(
+        p if n else frozenset() for p, n in zip(schedule.profiles, present, strict=True)
+    )
     kinds: dict[frozenset[str], int] = {}
-    kind = [kinds.setdefault(p, len(kinds)) for p in _worth_scoring(profiles, recent)]
+    kind = [kinds.setdefault(p, len(kinds)) for p in _worth_scoring(profiles, choice)]
     if settings.tau is not None:
         tau, by_kind = _demands(tuple(kinds), settings.tau, None)
     else:
-        usual_tau = median_low(len(t.requires) for t in recent)
+        usual_tau = int(np.sort(needs)[(len(needs) - 1) // 2])
         tau, by_kind = _demands(tuple(kinds), usual_tau, _MAX_DEMANDS)
     demands = tuple(Demand(demand.profiles.take(kind), demand.sets) for demand in by_kind)
 
@@ -88,13 +87,14 @@ def forecast(settings: MeekSettings, choice: Choice) -> Forecast:
 
 
 def _worth_scoring(
-    profiles: tuple[frozenset[str], ...], recent: list[Task]
+    profiles: tuple[frozenset[str], ...], choice: Choice
 ) -> tuple[frozenset[str], ...]:
     """Each capability costs a pass over the fleet. Of very many, those most asked for are kept."""
     seen: set[str] = set()
     for profile in profiles:
         seen |= profile
         if len(seen) > _MAX_CAPABILITIES:
+            recent = [choice.task, *choice.history.latest(RECENT_TASKS - 1)]
             asked = Counter(chain.from_iterable(sorted(task.requires) for task in recent))
             kept = frozenset(name for name, _ in asked.most_common(_ASKED_FOR))
             return tuple(kept & profile for profile in profiles)

@@ -13,10 +13,11 @@ from meek.travel.geo import KM_PER_DEGREE, Floats, Place, degrees, distances_km,
 TILE_SIDE = 4
 MAX_POINTS = 1_000_000
 # Added to every bound, so that rounding never prunes a winner.
-MARGIN_KM = 1e-3
+_MARGIN_KM = 1e-3
 _MIN_SIDE_KM = 1.0
 # A place this many median distances from the middle is taken for a mistake.
 _OUTLIER = 10.0
+_NEVER_OUTLIER_KM = 50.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,7 +35,9 @@ class Area:
         x, y, z = medians(xyz)
         middle = Place(*map(float, degrees(np.array([x, y, z]))))
         km = distances_km(xyz, middle.xyz)
-        lat, lon = degrees(xyz[:, km <= _OUTLIER * max(float(medians(km)), 5 * _MIN_SIDE_KM)])
+        if km.max() > _NEVER_OUTLIER_KM:
+            xyz = xyz[:, km <= max(_OUTLIER * float(medians(km)), _NEVER_OUTLIER_KM)]
+        lat, lon = degrees(xyz)
         lon = (lon - middle.lon + 180) % 360 - 180 + middle.lon
         least = _MIN_SIDE_KM / KM_PER_DEGREE
         south, north = _widened(float(lat.min()), float(lat.max()), least)
@@ -66,6 +69,8 @@ class Lattice:
     counted: Bools
     """Shaped (tiles, points of a tile): false for those repeats."""
     centres: Floats
+    offset_km: Floats
+    """Shaped as `counted`: from each point to the centre of its tile."""
     radius_km: Floats
     """For each tile, a distance from its centre that none of its points exceeds."""
     diagonal_km: float
@@ -90,11 +95,13 @@ def lattice_over(area: Area, points: int, step_deg: float | None = None) -> Latt
     xyz = vectors(*grid).reshape(3, *shape)
     counted = (real_lat[:, None, :, None] & real_lon[None, :, None, :]).reshape(shape)
     centres = vectors(*(axis.reshape(shape).mean(axis=1) for axis in grid))
-    radius_km = distances_km(xyz, centres[:, :, None]).max(axis=1) + MARGIN_KM
+    offset_km = distances_km(xyz, centres[:, :, None])
+    radius_km = offset_km.max(axis=1) + _MARGIN_KM
     # Corner to corner, unless the area wraps so far round that some point is farther.
     corner = Place(area.south, area.west).xyz
     far = np.column_stack([xyz.reshape(3, -1), Place(area.north, area.east).xyz])
-    return Lattice(xyz, counted, centres, radius_km, float(distances_km(far, corner).max()))
+    diagonal_km = float(distances_km(far, corner).max())
+    return Lattice(xyz, counted, centres, offset_km, radius_km, diagonal_km)
 
 
 def _axis(low: float, high: float, count: int) -> tuple[Floats, Bools]:

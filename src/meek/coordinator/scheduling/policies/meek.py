@@ -5,9 +5,9 @@ a slot changes one gap only: it splits it into a gap *before* the task and one *
 best and second-best gap for each hypothetical task are found once, and a slot's cost differs from
 the present one in two ways:
 
-- where its gap was the best, the best becomes the least of the second-best, before and after;
-- elsewhere only the gap after can win, and only at points nearer to the task than to their best
-  gap. The gap before starts from the same place as the old one and has less time.
+- where its gap was the best, a point falls back on the second-best, or on before or after;
+- only the gap after can beat the old best, and only at points nearer to the task than to their
+  best gap. The gap before starts from the same place as the old one and has less time.
 """
 
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from meek.coordinator.scheduling.choice import Choice
-from meek.coordinator.scheduling.gaps import Gaps, Ints
+from meek.coordinator.scheduling.gaps import Bools, Gaps, Ints
 from meek.coordinator.scheduling.model import DISTANCE_TOLERANCE_KM
 from meek.coordinator.scheduling.policies.coverage import Cover, Coverage, serves
 from meek.coordinator.scheduling.policies.forecast import Forecast, MeekSettings, forecast
@@ -24,7 +24,7 @@ from meek.coordinator.scheduling.policies.meek_by_road import expected_road_cost
 from meek.coordinator.scheduling.slots import Slot
 from meek.travel.geo import Floats, distances_km
 
-# Slots × points scored at once, which bounds the memory of a decision.
+# Slots × points, or demands × points, scored at once, which bounds the memory of a decision.
 _BLOCK = 1 << 16
 
 
@@ -51,23 +51,26 @@ def expected_costs(choice: Choice, task: Forecast) -> Floats:
     zero = np.zeros(1)
     in_time = serves(schedule.gaps, zero, zero, choice.ready_at, task)
     rows = (schedule.takes_work & in_time).nonzero()[0]
-    coverage = Coverage(schedule.gaps.take(rows), choice.ready_at, task)
     slot_of_row = np.full(len(in_time), -1)
     slot_of_row[slots.rows] = np.arange(len(slots))
     # The last entry is for the -1 that stands for no gap.
     slot_of_gap = np.append(slot_of_row[rows], -1)
 
+    coverage = Coverage(schedule.gaps.take(rows), slot_of_gap[:-1] >= 0, choice.ready_at, task)
     split = _Split(choice, task)
-    total = np.zeros(len(slots))
-    for demand in task.demands:
-        cover = coverage.among(demand.profiles[schedule.profile[rows]].nonzero()[0])
-        owner = slot_of_gap[cover.best_gap]
-        able = demand.profiles[schedule.profile[slots.rows]]
-        present = split.cost(cover.best_km).sum()
-        change = split.where_best(cover, owner) + split.elsewhere(cover, owner, able.nonzero()[0])
-        total += demand.sets * (present + change)
-    sets = sum(demand.sets for demand in task.demands)
-    return total / max(1, sets * int(task.lattice.counted.sum()))
+    total, points = np.zeros(len(slots)), int(np.count_nonzero(task.lattice.counted))
+    step = max(1, _BLOCK // points)
+    for first in range(0, len(task.demands), step):
+        demands = task.demands[first : first + step]
+        profiles = np.array([demand.profiles for demand in demands])
+        sets = np.array([demand.sets for demand in demands], np.float64)
+        cover = coverage.among(profiles.take(schedule.profile.take(rows), axis=1))
+        cost_km = split.cost(cover.best_km)
+        total += sets @ cost_km.sum(axis=1)
+        total += split.where_best(cover, slot_of_gap.take(cover.best_gap), sets)
+        able = profiles.take(schedule.profile.take(slots.rows), axis=1)
+        total += sets @ split.nearer(cover.best_km, cost_km, able)
+    return total / max(1, sum(demand.sets for demand in task.demands) * points)
 
 
 class _Split:
@@ -83,7 +86,9 @@ class _Split:
         self._before.onward_s_per_km[:] = slots.gaps.s_per_km
         self._after.origin[:] = place
         self._after.free_at[:] = slots.start + choice.task.duration_s + margin_s
-        self._points = task.lattice.points[:, task.lattice.counted]
+        self._points = task.lattice.points.reshape(3, -1).compress(
+            task.lattice.counted.ravel(), axis=1
+        )
         self._task_km = distances_km(self._points, choice.task.place.xyz)
         zero = np.zeros(1)
         self._after_in_time = serves(self._after, zero, zero, self._ready_at, task)
@@ -91,32 +96,39 @@ class _Split:
     def cost(self, km: Floats) -> Floats:
         return np.where(np.isinf(km), self._task.lattice.diagonal_km, km)
 
-    def where_best(self, cover: Cover, owner: Ints) -> Floats:
-        point = (owner >= 0).nonzero()[0]
-        slot, task_km, best_km = owner[point], self._task_km[point], cover.best_km[point]
+    def where_best(self, cover: Cover, owner: Ints, sets: Floats) -> Floats:
+        """For each slot, what is lost at the points whose best gap it splits."""
+        spot = (owner.ravel() >= 0).nonzero()[0]
+        demand = spot // owner.shape[1]
+        point = spot - demand * owner.shape[1]
+        slot, task_km, best_km = owner.take(spot), self._task_km[point], cover.best_km.take(spot)
         before, after = self._before.take(slot), self._after.take(slot)
         onward_km = distances_km(after.target, self._points.take(point, axis=1))
         by_before = serves(before, best_km, task_km, self._ready_at, self._task)
         by_after = serves(after, task_km, onward_km, self._ready_at, self._task)
-        km = np.where(by_before, best_km, cover.second_km[point])
-        km = np.where(by_after, np.minimum(km, task_km), km)
-        return np.bincount(slot, self.cost(km) - best_km, self._slots).astype(np.float64)
+        km = np.where(by_before, best_km, cover.second_km.take(spot))
+        # What the gap after gains over the old best is counted by `nearer`.
+        km = np.where(by_after, np.minimum(km, np.maximum(task_km, best_km)), km)
+        lost_km = (self.cost(km) - best_km) * sets.take(demand)
+        return np.bincount(slot, lost_km, self._slots).astype(np.float64)
 
-    def elsewhere(self, cover: Cover, owner: Ints, able: Ints) -> Floats:
-        change = np.zeros(self._slots)
-        able = able[self._after_in_time[able]]
-        if not len(able):
+    def nearer(self, best_km: Floats, cost_km: Floats, able: Bools) -> Floats:
+        """By demand and slot, the change at points that the gap after serves by a shorter move."""
+        change = np.zeros(able.shape)
+        useful = (self._after_in_time & able.any(axis=0)).nonzero()[0]
+        if not len(useful):
             return change
-        gaps = self._after.take(able)
+        gaps = self._after.take(useful)
         reach_km = (self._task.finish_by - self._task.duration_s + 1 - gaps.free_at) / gaps.s_per_km
-        point = ((self._task_km < cover.best_km) & (self._task_km <= reach_km.max())).nonzero()[0]
+        closer = self._task_km < best_km
+        point = (closer.any(axis=0) & (self._task_km <= reach_km.max())).nonzero()[0]
         points, task_km = self._points.take(point, axis=1), self._task_km[point]
-        gain = task_km - self.cost(cover.best_km[point])
+        gain = (task_km - cost_km.take(point, axis=1)) * closer.take(point, axis=1)
         step = max(1, _BLOCK // max(1, len(point)))
-        for first in range(0, len(able), step):
-            slot = able[first : first + step]
+        for first in range(0, len(useful), step):
+            slot = useful[first : first + step]
             after = self._after.take(slot).across()
             onward_km = distances_km(after.target, points)
             wins = serves(after, task_km, onward_km, self._ready_at, self._task)
-            change[slot] = (gain * (wins & (owner[point] != slot[:, None]))).sum(axis=1)
-        return change
+            change[:, slot] = np.einsum("dp,sp->ds", gain, wins)
+        return change * able
