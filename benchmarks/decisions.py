@@ -12,6 +12,7 @@ import numpy as np
 from benchmarks import city
 from benchmarks.report import Row, ms
 from meek.coordinator.scheduling.choice import Policy
+from meek.coordinator.scheduling.model import Task
 from meek.coordinator.scheduling.policies.forecast import MeekSettings, forecast
 from meek.coordinator.scheduling.policies.greedy import greedy
 from meek.coordinator.scheduling.policies.lattice import GLOBE
@@ -33,6 +34,28 @@ def timings(busy: Scheduler, policy: Policy, count: int = 300) -> np.ndarray:
         scheduler.schedule.adopt(decision.plans)
         scheduler.history.add(task)
     return np.array(seconds)
+
+
+def team_and_one(busy: Scheduler, policy: Policy, priority: str) -> tuple[float, float]:
+    """Mean CPU seconds to decide a team of five, and its first member alone, in turns. The team
+    needs every skill, and is booked. Teams that are rejected are left out."""
+    scheduler, seconds = replace(copy.deepcopy(busy), policy=policy), []
+    for number, task in enumerate(islice(city.tasks(seed=3), 100)):
+        one = replace(task, priority=priority)
+        others = [replace(one, requires=frozenset([skill])) for skill in city.SKILLS]
+        team, spent = Task.of_team([one, *others]), {}
+        # Whichever goes second finds the processor's cache warm.
+        for each in (team, one) if number % 2 else (one, team):
+            began = time.process_time()
+            decision = scheduler.decide(each, city.NOW + number / 10)
+            spent[each is team] = time.process_time() - began, decision
+        (team_s, decision), (one_s, _) = spent[True], spent[False]
+        if decision.plans:
+            seconds.append((team_s, one_s))
+        scheduler.schedule.adopt(decision.plans)
+        scheduler.history.add(team)
+    team_s, one_s = np.mean(seconds, axis=0)
+    return team_s, one_s
 
 
 def peak_bytes(busy: Scheduler, policy: Policy) -> int:
@@ -113,6 +136,19 @@ def run() -> Iterator[Row]:
         "12× of each at 1,000",
         slower <= 12 and peaks[1] / peaks[0] <= 12,
     )
+
+    for name, policy, priority in (
+        ("Meek", Meek(), "routine"),
+        ("Greedy", greedy, "routine"),
+        ("an emergency", Meek(), "emergency"),
+    ):
+        team_s, one_s = team_and_one(thousand, policy, priority)
+        yield Row(
+            f"A team of five, 1,000 phones, {name}",
+            f"mean {ms(team_s)} against {ms(one_s)} for one task, {team_s / one_s:.1f}×",
+            "6×",
+            team_s / one_s <= 6,
+        )
 
     ten, paper = city.busy(10, 20), MeekSettings(GLOBE, step_deg=1.0)
     for name, settings in (

@@ -1,6 +1,6 @@
 """The Meek policy's decisions, beside those of an earlier commit of this repository.
 
-MEEK_BASELINE names the commit. Each side runs its own `benchmarks/decisions.py`, on the same city.
+MEEK_BASELINE names the commit. The two take turns on the same city, and must decide alike.
 """
 
 import os
@@ -13,17 +13,19 @@ from pathlib import Path
 from benchmarks.report import Row, ms
 
 FIRST_RELEASE = "18cbcd6"
-ROUNDS = 2
-_TIMING = """
-from benchmarks import city, decisions
-print(decisions.timings(city.busy({phones}, 2 * {phones}), decisions.Meek(), {count}).mean())
-"""
+ROUNDS = 3
+# Phones, decisions, and the share of phones that report a new place before each.
+_CASES = ((1_000, 200, 0.0), (1_000, 200, 0.1), (10_000, 40, 0.0), (10_000, 40, 0.1))
 
 
-def mean_s(tree: Path, phones: int, count: int) -> float:
-    env = {**os.environ, "PYTHONPATH": str(tree / "src"), "OPENBLAS_NUM_THREADS": "1"}
-    command = [sys.executable, "-c", _TIMING.format(phones=phones, count=count)]
-    return float(subprocess.check_output(command, cwd=tree, env=env))
+def measure(tree: Path, case: tuple[int, int, float]) -> tuple[float, str]:
+    """Mean CPU seconds of a decision, and a checksum of the decisions."""
+    path = os.pathsep.join([str(tree / "src"), str(tree)])
+    env = {**os.environ, "PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"}
+    # -P keeps the script's own folder off the path.
+    command = [sys.executable, "-P", Path(__file__).with_name("either_commit.py"), *map(str, case)]
+    seconds, checksum = subprocess.check_output(command, env=env, text=True).split()
+    return float(seconds), checksum
 
 
 def run() -> Iterator[Row]:
@@ -31,13 +33,16 @@ def run() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", baseline], cwd=here)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        for phones, count in ((1_000, 200), (10_000, 60)):
-            trees = [Path(folder), here] * ROUNDS
-            seconds = [mean_s(tree, phones, count) for tree in trees]
-            then, now = min(seconds[::2]), min(seconds[1::2])
+        for case in _CASES:
+            phones, _, reporting = case
+            runs = [measure(tree, case) for tree in [Path(folder), here] * ROUNDS]
+            then, now = min(runs[::2])[0], min(runs[1::2])[0]
+            alike = len({checksum for _, checksum in runs}) == 1
+            moving = f", {reporting:.0%} of them moving before each" if reporting else ""
             yield Row(
-                f"A Meek decision, {phones:,} phones, beside commit {baseline}",
-                f"mean {ms(now)} against {ms(then)}: {then / now:.1f}× as fast",
+                f"A Meek decision, {phones:,} phones{moving}, beside commit {baseline}",
+                f"mean {ms(now)} against {ms(then)}: {then / now:.1f}× as fast, "
+                f"with {'the same' if alike else 'different'} decisions",
                 "2×",
-                then >= 2 * now,
+                alike and then >= 2 * now,
             )
