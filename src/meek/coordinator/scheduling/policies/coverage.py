@@ -82,7 +82,8 @@ class Coverage:
         others &= steps <= reach.useless_beyond
         others &= members[:, None]
         others.put(listed, False)
-        spot, gap = cells.closer(*_split(others.ravel().nonzero()[0], steps.shape[1]))
+        cell, gap = _split(others.ravel().nonzero()[0], steps.shape[1])
+        spot, gap = cells.closer(cell, gap, reach.least_closeness.take(gap))
         gaps, places = self._gaps.take(gap), cells.places(spot)
         move, onward = distances_km(gaps.origin, places), distances_km(gaps.target, places)
         served = serves(gaps, move, onward, self._ready_at, self._task)
@@ -95,9 +96,13 @@ class Coverage:
 
 def _shortlists(steps: Steps) -> tuple[Ints, Ints]:
     """For each cell, a row of near gaps that ends in -1; and where in `steps` they all are."""
-    nearest = np.minimum(steps.min(axis=2, keepdims=True), FAR)
+    nearest = steps.argmin(axis=2).ravel() + np.arange(0, steps.size, steps.shape[2])
+    least = steps.take(nearest)
+    steps.put(nearest, FAR)
+    second = steps.min(axis=2, keepdims=True)
+    steps.put(nearest, least)
     # Found by trial: a shorter bound leaves more gaps to try than it saves in ranking.
-    bound = nearest + nearest // 4 + STEPS_PER_RADIUS * 4 // 3
+    bound = second + STEPS_PER_RADIUS * 5 // 4
     index = (steps <= bound).ravel().nonzero()[0]
     cell, gap = _split(index, steps.shape[2])
     counts = np.bincount(cell, minlength=nearest.size)
@@ -154,12 +159,13 @@ class _Cells:
     def places(self, spot: Ints) -> Floats:
         return self._points.reshape(3, -1).take(spot, axis=1)
 
-    def closer(self, cell: Ints, gap: Ints) -> tuple[Ints, Ints]:
+    def closer(self, cell: Ints, gap: Ints, least: Floats) -> tuple[Ints, Ints]:
         """Each spot of these cells, and gap, where the gap would matter if it served."""
         size = self._points.shape[2]
         origins, points = self._origins.take(gap, axis=1), self._points.take(cell, axis=1)
         closeness = np.einsum("ig,igp->gp", origins, points)
         beats = closeness > self._to_beat.reshape(-1, size).take(cell, axis=0)
+        beats &= closeness > least[:, None]
         pair, offset = _split(beats.ravel().nonzero()[0], size)
         return cell.take(pair) * size + offset, gap.take(pair)
 

@@ -91,10 +91,13 @@ def lattice_over(area: Area, points: int, step_deg: float | None = None) -> Latt
     lat, real_lat = _axis(area.south, area.north, rows)
     lon, real_lon = _axis(area.west, area.east, columns)
     shape = (len(lat) * len(lon), TILE_SIDE**2)
-    grid = np.broadcast_arrays(lat[:, None, :, None], lon[None, :, None, :])
-    xyz = vectors(*grid).reshape(3, *shape)
+    # A sine for each row and each column is enough.
+    phi, lam = np.radians(lat)[:, None, :, None], np.radians(lon)[:, None, :]
+    xyz = np.empty((3, len(lat), len(lon), TILE_SIDE, TILE_SIDE))
+    xyz[0], xyz[1], xyz[2] = np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)
+    xyz = xyz.reshape(3, *shape)
     counted = (real_lat[:, None, :, None] & real_lon[None, :, None, :]).reshape(shape)
-    centres = vectors(*(axis.reshape(shape).mean(axis=1) for axis in grid))
+    centres = vectors(lat.mean(axis=1).repeat(len(lon)), np.tile(lon.mean(axis=1), len(lat)))
     offset_km = distances_km(xyz, centres[:, :, None])
     radius_km = offset_km.max(axis=1) + _MARGIN_KM
     # Corner to corner, unless the area wraps so far round that some point is farther.

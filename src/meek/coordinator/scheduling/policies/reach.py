@@ -43,6 +43,8 @@ class Reach:
         """For each gap: it serves all of a tile that is fewer steps away."""
         self.useless_beyond = self.steps_within(most + radius_km)
         """For each gap: it serves none of a tile that is more steps away."""
+        self.least_closeness = 1 - ((most + self._error_km) / EARTH_RADIUS_KM) ** 2 / 2
+        """For each gap: it serves no place whose dot product with its origin is less."""
 
         middle = lattice.centres[:, lattice.centres.shape[1] // 2, None]
         scale = EARTH_RADIUS_KM / self._step_km
