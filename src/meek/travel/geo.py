@@ -77,6 +77,14 @@ def rough_distances_km(a: Floats, b: Floats) -> Floats:
     return km
 
 
+def axes_at(centre: Place) -> Floats:
+    """Rows that turn places into km east and north of this one, and up from the globe's middle."""
+    lon = math.radians(centre.lon)
+    east = np.array([-math.sin(lon), math.cos(lon), 0.0])
+    axes: Floats = np.array([east, np.cross(centre.xyz, east), centre.xyz]) * EARTH_RADIUS_KM
+    return axes
+
+
 def toward(a: Place, b: Place, km: float) -> Place:
     """Where one stands after `km` on the way from `a` to `b`, stopping at `b`."""
     if km <= 0:
