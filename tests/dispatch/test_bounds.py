@@ -8,6 +8,7 @@ from meek.coordinator.dispatch import outlook
 from meek.coordinator.dispatch.dispatcher import Dispatcher
 from meek.coordinator.dispatch.faults import PhoneFault
 from meek.coordinator.dispatch.inputs import Input
+from meek.coordinator.dispatch.remedies import Trouble
 from meek.protocol import limits
 from meek.protocol.topics import Route
 from tests.dispatch.desk import TOPICS, Desk, at
@@ -116,3 +117,12 @@ def test_capabilities_match_however_their_letters_are_encoded(has, needs):
     desk = Desk()
     desk.state("p", capabilities=[has])
     assert desk.quote(requires=[needs])["phone"] == "p"
+
+
+def test_a_booking_that_every_phone_is_found_late_for_does_not_move_without_end(desk, monkeypatch):
+    def always_late(self, prospect, journey, arrival):
+        prospect.trouble = Trouble("late", "overrun", "is held up")
+
+    monkeypatch.setattr(outlook.Outlook, "_judge_lateness", always_late)
+    desk.submit()
+    assert (desk.status()["booking"], desk.dispatcher.next_due > desk.now) == (2, True)

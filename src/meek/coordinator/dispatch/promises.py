@@ -34,6 +34,9 @@ class Promises:
         self._queue: list[tuple[float, str]] = []
         self._tried: dict[str, dict[str, tuple[float, Trouble]]] = {}
         """By phone and task: when nobody better was last found, and for what trouble."""
+        self._rests_until: dict[tuple[str, int], float] = {}
+        """By task and member, soonest first. What has just moved by choice stays put a moment, so
+        that no two plans can pass a booking to and fro for ever."""
         self._decisions = self._looks = 0
         self.hearing_since = math.inf
 
@@ -126,8 +129,11 @@ class Promises:
         if leg is None:
             phone.origin = position
             return
-        waits = position.at < leg.leave_by and not leg.booking.started
-        if waits and has_wandered(leg.origin, position.place):
+        if leg.booking.started or not has_wandered(leg.origin, position.place):
+            return
+        # A closure may have shut it in, or it may have found a way out.
+        trip = region.schedule.travel.trip(position.place, leg.booking.task.place, plan.phone.pace)
+        if position.at < leg.leave_by or math.inf in (trip.time_s, leg.trip.time_s):
             region.stand(phone, position, timer.now)
             region.revise(phone)
 
@@ -174,6 +180,9 @@ class Promises:
                 continue
             if entry.record.members[entry.place_in_team].booking is not entry.booking:
                 continue  # it has just made room for another
+            key = (entry.record.id, entry.place_in_team)
+            if not (certain or timer.reached(self._rests_until.get(key, now))):
+                continue
             last_at, last = before.get(entry.record.id, (-math.inf, trouble))
             same = last.kind == trouble.kind and trouble.beat <= last.beat + _DRIFT_S / 2
             if same and not timer.reached(last_at + self._pause_s(prospect, now)):
@@ -184,10 +193,18 @@ class Promises:
                 self._decisions -= 1
                 if remedy(self._region, entry, trouble, now):
                     changed = True
+                    if not certain:
+                        self._rest(key, now)
                 else:
                     tried[entry.record.id] = (now, trouble)
                     timer.reached(now + self._pause_s(prospect, now))
         return changed
+
+    def _rest(self, key: tuple[str, int], now: float) -> None:
+        resting = self._rests_until
+        while resting and resting[oldest := next(iter(resting))] <= now:
+            del resting[oldest]
+        resting[key] = now + max(1.0, self._settings.late_tolerance_s / 4)
 
     def _tell(self, phone: PhoneRecord, prospect: Prospect, timer: Timer) -> None:
         region, entry, now = self._region, prospect.entry, timer.now

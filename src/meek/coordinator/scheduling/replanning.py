@@ -100,6 +100,8 @@ def neighbourhood(
     routes: list[Route] = []
     size = 0
     for plan in _nearest(schedule, about):
+        if schedule.cut_off(plan):
+            continue
         route = route_of(schedule, plan, new, now, now + turnout_s)
         if len(routes) == _PHONES or size + len(route.movable) > _BOOKINGS:
             break
@@ -131,7 +133,7 @@ def plans_for(
         work[key_of(cut.new)] = (cut.new, None, True)
     for name in changed:
         plan = schedule.plans.get(name)
-        if plan is None or not plan.takes_work:
+        if plan is None or not plan.takes_work or schedule.cut_off(plan):
             return None
         route = routes[name] = route_of(schedule, plan, new, now, now + turnout_s)
         for booking, movable in zip(route.bookings, route.movable, strict=True):
