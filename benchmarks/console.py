@@ -69,7 +69,9 @@ def region(roads: Path | None) -> Iterator[tuple[Mosquitto, Callable[[], None]]]
     """Yield the broker, and a way to submit one more task."""
     allow_files(2 * PHONES)
     placed, on_map = _placer(roads), ("--roads", roads) if roads else ()
-    flags = ("--policy", "random", "--turnout", 0, *on_map)
+    # The coordinator has no map, so that its searches do not take the browser's share of the cores.
+    # It must then bear with phones that take longer than it planned.
+    flags = ("--policy", "random", "--turnout", 0, "--late-tolerance", "1h")
     with stage.broker() as broker, stage.coordinator(broker, *flags):
         roster = broker.folder / "phones.csv"
         rows = (

@@ -106,10 +106,10 @@ function showOlder() {
 
 let standing;
 on("tasks alerting view", render);
-// What a rejection offers depends on what this console may do.
+// What a rejection offers depends on what this console may do, and on the time.
 on("frame", () => {
   const { health, sending, role } = store.condition;
-  if (standing !== (standing = `${health} ${sending} ${role}`)) renderConcerns();
+  if (standing !== (standing = `${health} ${sending} ${role} ${Math.floor(now() / 60)}`)) renderConcerns();
 });
 
 $("dismiss-all").onclick = () => {

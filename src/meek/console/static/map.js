@@ -93,7 +93,7 @@ function fit(force) {
   const bounds = L.latLngBounds(places.map(({ lat, lon }) => [lat, near(lon)]));
   if (fitted && !force && map.getBounds().contains(bounds)) return;
   fitted = true;
-  map.fitBounds(bounds, { padding: [36, 36], maxZoom: store.setup.streets ? 15.5 : 14, animate: false });
+  map.fitBounds(bounds, { padding: [56, 60], maxZoom: store.setup.streets ? 15.5 : 14, animate: false });
 }
 
 /** The nearest mark. Where several lie together, each click takes the next. */
