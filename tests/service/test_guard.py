@@ -13,7 +13,7 @@ from meek.coordinator.service.committer import Committer
 from meek.coordinator.settings import Settings
 from tests.support.peer import HOME
 from tests.support.threaded import Threaded
-from tests.support.waiting import wait_for
+from tests.support.waiting import until, wait_for
 
 TASK = {**HOME, "duration_s": 60, "start_within_s": 3600}
 
@@ -159,3 +159,20 @@ def test_an_emergency_goes_ahead_of_a_backlog_but_not_of_its_own_task(running, p
     with running():
         peer.submit("last")
     assert len(peer.on("tasks/reply/desk")) == len(replies) + 1, "one was never acknowledged"
+
+
+def test_time_limits_run_while_reports_keep_coming_during_look_ups(running, peer, monkeypatch):
+    with running(settings=Settings(confirm_timeout_s=1, recovery_grace_s=0)) as served:
+        reports, find = served.coordinator.links.reports, Committer.find
+
+        async def slow_find(committer, ids):
+            waiting = len(reports)
+            peer.client.publish(f"{peer.prefix}phones/other/presence", '{"online": true}')
+            await until(lambda: len(reports) > waiting)
+            return await find(committer, ids)
+
+        peer.enrol("p1", confirms=True)
+        monkeypatch.setattr(Committer, "find", slow_find)
+        monkeypatch.setattr(Dispatcher, "lacks", lambda *_: {"any"})
+        peer.submit("t1")
+        peer.status("t1", alert="silent")

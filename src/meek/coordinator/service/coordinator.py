@@ -167,6 +167,7 @@ class Coordinator:
 
     async def _decide(self, batch: Batch, chores: bool) -> None:
         """The batch is cut down to what there was time for."""
+        sent_before = len(self.links.reports)
         inputs = (d.input for d in (*batch.reports, *batch.requests) if d.input)
         if ids := self.dispatcher.lacks(i for i in inputs if i.kind not in QUERY_OPS):
             self.dispatcher.recall(await self._committer.find(ids))
@@ -174,11 +175,12 @@ class Coordinator:
             self.dispatcher.pause()
             self._resumed = False
         self._handle(batch, batch.reports)
-        # Silence is judged only once all that phones have said is heard.
-        heard_all = len(batch.reports) == len(self.links.reports)
-        resumes = batch.timed or self._guard.paused
-        if heard_all and resumes and self.state is State.CATCHING_UP and self.links.caught_up:
-            self._signal(Signal.CAUGHT_UP)
+        # Silence is judged only once all that phones said before this turn is heard.
+        heard_all = len(batch.reports) == sent_before
+        if self.state is State.CATCHING_UP and (batch.timed or self._guard.paused):
+            heard_all = len(batch.reports) == len(self.links.reports) and self.links.caught_up
+            if heard_all:
+                self._signal(Signal.CAUGHT_UP)
         batch.timed = batch.timed and heard_all and DUTIES[self.state].time_limits
         if batch.timed:
             self._keep_time(chores)
