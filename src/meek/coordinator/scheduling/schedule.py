@@ -46,7 +46,9 @@ class Schedule:
         """For each row, an index into `profiles`."""
         self.takes_work: Bools = np.zeros(0, np.bool_)
         self.is_head: Bools = np.zeros(0, np.bool_)
-        # These three hold for the first row of each plan.
+        # These four hold for the first row of each plan.
+        self.has_hours: Bools = np.zeros(0, np.bool_)
+        """Whether its shift has a start, an end or a break."""
         self.shift_start: Floats = np.zeros(0)
         self.shift_end: Floats = np.zeros(0)
         self.only_breaks: Bools = np.zeros(0, np.bool_)
@@ -80,6 +82,8 @@ class Schedule:
             self.phone_ids[row] = phone.id
         self.only_breaks[head] = len(rows) > 1 and not plan.bookings
         self.shift_start[head], self.shift_end[head] = phone.available_from, phone.available_until
+        bounded = phone.available_from > -math.inf or phone.available_until < math.inf
+        self.has_hours[head] = bounded or bool(phone.breaks)
         self._lay(plan, rows)
 
     def adopt(self, plans: Mapping[str, Plan]) -> None:
@@ -185,6 +189,7 @@ class Schedule:
         self.profile = np.pad(self.profile, (0, more))
         self.takes_work = np.pad(self.takes_work, (0, more))
         self.is_head = np.pad(self.is_head, (0, more))
+        self.has_hours = np.pad(self.has_hours, (0, more))
         self.only_breaks = np.pad(self.only_breaks, (0, more))
         self.shift_start = np.pad(self.shift_start, (0, more))
         self.shift_end = np.pad(self.shift_end, (0, more))

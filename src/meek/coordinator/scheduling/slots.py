@@ -9,6 +9,7 @@ from meek.coordinator.scheduling.gaps import Bools, Gaps, Ints, fits
 from meek.coordinator.scheduling.model import TIME_TOLERANCE_S, Task
 from meek.coordinator.scheduling.schedule import Schedule
 from meek.travel.geo import Floats
+from meek.travel.model import Travel
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +29,7 @@ class Slot:
 
     def because(self, why: str) -> "Slot":
         """The same slot, with a line for `meek explain`."""
-        return replace(self, why=why)
+        return Slot(self.phone, self.position, self.start, self.latest_start, self.distance_km, why)
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,34 +88,50 @@ def find_slots(schedule: Schedule, task: Task, ready_at: float | Floats, eligibl
     no detour is shorter than the direct way, so nothing fits there.
     """
     table, travel = schedule.gaps, schedule.travel
-    earliest_end = np.maximum(ready_at, task.not_before) + task.duration_s
+    first_ready_at = float(ready_at.min()) if isinstance(ready_at, np.ndarray) else ready_at
+    earliest_end = max(first_ready_at, task.not_before) + task.duration_s
     in_time = table.free_at <= task.start_by + TIME_TOLERANCE_S
     in_time &= table.due_at >= earliest_end - TIME_TOLERANCE_S
     rows = (schedule.padded(eligible) & in_time).nonzero()[0]
     gaps = table.take(rows)
     leaves_at = ready_at[rows] if isinstance(ready_at, np.ndarray) else ready_at
-    move = travel.trips_to(task.place, gaps.origins, longest_move_s(task, ready_at))
+    move = travel.trips_to(task.place, gaps.origins, longest_move_s(task, first_ready_at))
     start = gaps.earliest_start(move.time_s, leaves_at, task.not_before)
 
     onward_s = np.zeros(len(rows))
+    in_time = start < task.start_by + 1
     is_tied = (gaps.onward_s_per_km > 0) | (gaps.onward_within_s < np.inf)
-    tied = (is_tied & (start <= task.start_by + 1) & (start < np.inf)).nonzero()[0]
-    if len(tied):
-        inner = gaps.take(tied)
-        spare_s = inner.due_at - start[tied] - task.duration_s
-        spare_s = np.where(inner.onward_s_per_km > 0, spare_s, inner.onward_within_s)
-        trip_s = travel.trips_from(task.place, inner.targets, max(0.0, spare_s.max()) + 1).time_s
-        after_break_s = np.where(trip_s <= inner.onward_within_s + TIME_TOLERANCE_S, 0.0, np.inf)
-        onward_s[tied] = np.where(inner.onward_s_per_km > 0, trip_s, after_break_s)
+    if len(tied := (is_tied & in_time).nonzero()[0]):
+        onward_s[tied] = _onward_s(travel, task, gaps.take(tied), start.take(tied))
     latest = gaps.latest_start(onward_s, task.duration_s, task.finish_by)
-    found = fits(start, latest) & (start < np.inf)
-    return Slots(schedule, rows, gaps, start, latest, move.distance_km, move.time_s).where(found)
+    found = (fits(start, latest) & in_time).nonzero()[0]
+    return Slots(
+        schedule,
+        rows[found],
+        gaps.take(found),
+        start[found],
+        latest[found],
+        move.distance_km[found],
+        move.time_s[found],
+    )
 
 
-def longest_move_s(task: Task, ready_at: float | Floats) -> float:
+def _onward_s(travel: Travel, task: Task, gaps: Gaps, start: Floats) -> Floats:
+    """The time that each gap must keep for the trip to its next booking."""
+    # Where a break ends the gap, the trip is made after it: it takes no time here, or cannot be.
+    broken = (gaps.onward_s_per_km == 0).nonzero()[0]
+    spare_s = gaps.due_at - start - task.duration_s
+    spare_s[broken] = gaps.onward_within_s[broken]
+    trip_s = travel.trips_from(task.place, gaps.targets, max(0.0, spare_s.max()) + 1).time_s
+    if len(broken):
+        trip_s[broken] = np.where(trip_s[broken] <= spare_s[broken] + TIME_TOLERANCE_S, 0.0, np.inf)
+    return trip_s
+
+
+def longest_move_s(task: Task, ready_at: float) -> float:
     """No search for a way to the task need go further."""
-    return max(0.0, task.start_by - float(np.min(ready_at))) + 1
+    return max(0.0, task.start_by - ready_at) + 1
 
 
 def earliest_start(slots: Slots) -> float | None:
-    return float(np.min(slots.start)) if len(slots) else None
+    return float(slots.start.min()) if len(slots) else None

@@ -7,11 +7,11 @@ from enum import IntEnum
 import numpy as np
 
 from meek.coordinator.scheduling.choice import Choice
-from meek.coordinator.scheduling.gaps import Bools
+from meek.coordinator.scheduling.gaps import Bools, Ints
 from meek.coordinator.scheduling.model import TIME_TOLERANCE_S
 from meek.coordinator.scheduling.slots import earliest_start, find_slots, longest_move_s
 from meek.protocol.text import count, span
-from meek.travel.geo import Place, distances_km
+from meek.travel.geo import Floats, Place, distances_km
 from meek.travel.model import Ends
 
 # A swap is suggested when the nearest phone is this far, and would be ten times nearer.
@@ -51,34 +51,43 @@ class Verdicts:
         self._now, self._ready_at = choice.now, choice.ready_at
         self._offered, self._capable = offered, capable
         heads = self._heads = schedule.is_head.nonzero()[0]
-        first = schedule.gaps.take(heads)
-        self._places = np.where(first.due_at <= choice.now, first.target, first.origin)
+        gaps = schedule.gaps
+        self._places = gaps.origin.take(heads, axis=1)
+        if len(there := (gaps.due_at[heads] <= choice.now).nonzero()[0]):
+            self._places[:, there] = gaps.target.take(heads[there], axis=1)
         # Only a search of the whole map tells a phone that is cut off from one that is far away.
         travel, within_s = schedule.travel, math.inf
         if len(choice.slots) and not travel.closures:
             within_s = longest_move_s(task, choice.now)
-        ends = Ends(self._places, first.s_per_km, first.mode_index)
+        ends = Ends(self._places, gaps.s_per_km[heads], gaps.mode_index[heads])
         time_s, self.distance_km = travel.trips_to(task.place, ends, within_s)
         if len(lost := np.isinf(time_s).nonzero()[0]):
             self.distance_km[lost] = distances_km(self._places[:, lost], task.place.xyz)
         self._arrival = choice.ready_at + time_s
         end = np.maximum(self._arrival, task.not_before) + (task.duration_s - TIME_TOLERANCE_S)
-        opens = np.maximum(schedule.shift_start[heads] - choice.ready_at, 0.0)
-        on_shift = np.maximum(self._arrival + opens + task.duration_s - TIME_TOLERANCE_S, end)
-        on_shift = on_shift <= np.minimum(schedule.shift_end[heads], task.finish_by)
-        on_shift &= ~schedule.only_breaks[heads]
         has_slot = np.zeros(len(offered), np.bool_)
         has_slot[schedule.head.take(choice.slots.rows)] = True
 
         # A verdict is the count of tests passed in a row. Sums are quicker than masked writes.
         passed = capable.take(heads)
         self.codes = passed.astype(np.uint8)
-        for test in (offered.take(heads), end <= task.finish_by, on_shift):
+        for test in (offered.take(heads), end <= task.finish_by):
             passed &= test
-            self.codes += passed
+            self.codes += passed.view(np.uint8)
+        if len(some := schedule.has_hours.take(heads).nonzero()[0]):
+            passed[some] &= self._on_shift(heads[some], self._arrival[some], end[some])
+        self.codes += passed.view(np.uint8)
         if len(lost) and within_s == math.inf:
             self.codes[lost[self.codes[lost] >= Verdict.TOO_FAR]] = Verdict.NO_ROUTE.value
-        self.codes[has_slot.take(heads)] = Verdict.HAD_SLOT.value
+        np.putmask(self.codes, has_slot.take(heads), Verdict.HAD_SLOT.value)
+
+    def _on_shift(self, heads: Ints, arrival: Floats, end: Floats) -> Bools:
+        schedule, task = self._schedule, self._task
+        opens = np.maximum(schedule.shift_start[heads] - self._ready_at, 0.0)
+        end = np.maximum(arrival + opens + task.duration_s - TIME_TOLERANCE_S, end)
+        in_time = end <= np.minimum(schedule.shift_end[heads], task.finish_by)
+        on_shift: Bools = in_time & ~schedule.only_breaks[heads]
+        return on_shift
 
     def of(self, phone: str) -> Verdict:
         return Verdict(self.codes[self._heads == self._schedule.rows_of(phone)[0]].item())
@@ -89,10 +98,9 @@ class Verdicts:
 
     def nearest(self, limit: int) -> list[tuple[str, int, float]]:
         """Id, verdict and distance in km of the nearest phones, nearest first."""
-        index = np.arange(len(self.codes))
-        if len(index) > limit:
-            index = np.argpartition(self.distance_km, limit)[:limit]
-        index = index[np.argsort(self.distance_km[index])]
+        size = len(self.codes)
+        index = self.distance_km.argpartition(limit)[:limit] if size > limit else np.arange(size)
+        index = index[self.distance_km[index].argsort()]
         ids = [self._schedule.phone_ids[row] for row in self._heads[index].tolist()]
         km = self.distance_km[index].round(2).tolist()
         return list(zip(ids, self.codes[index].tolist(), km, strict=True))

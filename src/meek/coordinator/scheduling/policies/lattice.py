@@ -93,9 +93,9 @@ def lattice_over(area: Area, points: int, step_deg: float | None = None) -> Latt
     shape = (len(lat) * len(lon), TILE_SIDE**2)
     # A sine for each row and each column is enough.
     phi, lam = np.radians(lat)[:, None, :, None], np.radians(lon)[:, None, :]
-    xyz = np.empty((3, len(lat), len(lon), TILE_SIDE, TILE_SIDE))
-    xyz[0], xyz[1], xyz[2] = np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)
-    xyz = xyz.reshape(3, *shape)
+    grid = np.empty((3, len(lat), len(lon), TILE_SIDE, TILE_SIDE))
+    grid[0], grid[1], grid[2] = np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)
+    xyz = grid.reshape(3, *shape)
     counted = (real_lat[:, None, :, None] & real_lon[None, :, None, :]).reshape(shape)
     centres = vectors(lat.mean(axis=1).repeat(len(lon)), np.tile(lon.mean(axis=1), len(lat)))
     offset_km = distances_km(xyz, centres[:, :, None])
