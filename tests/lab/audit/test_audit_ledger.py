@@ -40,7 +40,8 @@ def sound():
     desk.submit("flexible", **(own := enrol("e", 0)), flexible=True, not_before=at(600))
     desk.submit("firm", **own, not_before=at(600), start_within_s=60)
     desk.submit("amended", **enrol("f", 1))
-    desk.submit("kept", **enrol("g", 1))
+    desk.submit("kept", **(own := enrol("g", 1)))
+    desk.submit("behind", **own)
     desk.submit("late", **enrol("h", 1, 3), start_within_s=200)
     desk.submit("short", **(own := enrol("i", 0)))
     desk.submit("hurried", **own, priority="urgent")
@@ -176,7 +177,7 @@ def amended_and_kept(**values):
         (field("hurried", priority="routine"), "8 hurried: is routine, but was brought forward"),
         (shift("hurried", "retimed", 900), "8 hurried: was brought forward to"),
         (fact("late", "moved", would_start=START + 500), "8 late: its move from h0, who was late"),
-        (amended_and_kept(duration_s=601), "8 kept: was made longer, and not planned again"),
+        (amended_and_kept(duration_s=601), "8 kept: was made longer, and runs into behind"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -22,6 +22,8 @@ class Case:
     """The open bookings, by member."""
     started: dict[int, float] = field(default_factory=dict)
     """When work on each of those began."""
+    left: set[int] = field(default_factory=set)
+    """Those of them whose phones have since started other work."""
     shown: dict[int, tuple[str, float]] = field(default_factory=dict)
     """Each member's last phone and start."""
     lost: set[int] = field(default_factory=set)

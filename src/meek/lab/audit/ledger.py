@@ -141,6 +141,9 @@ class _Replay:
             self._stand(case, Promise(work, offer, event.at, data["start"], data["start"]))
         elif kind == "started":
             at, promise = data["reported_at"], case.standing[data["member"]]
+            for task, member in self._plans[promise.offer.phone]:
+                if self._cases[task].started.get(member, at) < at:
+                    self._cases[task].left.add(member)
             case.started[data["member"]] = at
             case.standing[data["member"]] = replace(
                 promise, start=at, end=at + promise.work.duration_s
@@ -177,6 +180,7 @@ class _Replay:
         if ended := case.standing.pop(member, None):
             self._plans[ended.offer.phone].remove(key)
         case.started.pop(member, None)
+        case.left.discard(member)
         self._made.pop(key, None)
 
     def _check_task(self, case: Case) -> Iterator[Violation]:
@@ -198,8 +202,17 @@ class _Replay:
 
     def _check_kept(self, promise: Promise, old: Promise) -> Iterator[Violation]:
         """A booking that an amendment left where it was."""
-        work, slack_s = promise.work, self._rules.tolerance_s
-        if work.duration_s > old.work.duration_s + slack_s:
-            yield promise.violation(8, "was made longer, and not planned again")
-        no_tighter = work.closes - work.duration_s >= old.work.closes - old.work.duration_s
-        yield from self._rules.window(promise, may_be_late=no_tighter)
+        work, rules = promise.work, self._rules
+        if work.duration_s > old.work.duration_s:
+            held = ((self._cases[task], member) for task, member in self._plans[old.offer.phone])
+            waiting = (case.standing[member] for case, member in held if member not in case.started)
+            for other in waiting:
+                if (
+                    other is not promise
+                    and other.start >= old.end
+                    and rules.overlap(promise, other)
+                ):
+                    yield promise.violation(8, f"was made longer, and runs into {other.work.task}")
+        # One that is late anyway may be given more time.
+        start_by, was = work.closes - work.duration_s, old.work.closes - old.work.duration_s
+        yield from rules.window(promise, start_by >= was or work.closes >= old.work.closes)

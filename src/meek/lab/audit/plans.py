@@ -26,7 +26,8 @@ def check_plan(
     booked = {case.standing[member]: case.shown[member][1] for case, member in held}
     begun = [case.standing[member] for case, member in held if member in case.started]
     # Work in hand comes first, whenever it was booked for. Only the last that began counts.
-    plan = [*sorted(begun, key=_order)[-1:], *sorted(booked.keys() - begun, key=_order)]
+    left = {case.standing[member] for case, member in held if member in case.left}
+    plan = [*sorted(set(begun) - left, key=_order)[-1:], *sorted(booked.keys() - begun, key=_order)]
     index = plan.index(promise)
 
     def visited(other: Promise) -> bool:
