@@ -21,8 +21,7 @@ class Zones(NamedTuple):
     """The median of them all."""
 
     def of(self, xyz: Floats) -> NDArray[np.intp]:
-        cell = np.einsum("ij,j...->i...", self.frame[:, :3], xyz)
-        cell.T[...] += self.frame[:, 3]
+        cell = self.frame[:, :3] @ xyz + self.frame[:, 3:]
         x, y = np.minimum(np.maximum(cell, 0), len(self.grid) - 1).astype(np.intp)
         return np.asarray(self.grid.take(x * len(self.grid) + y), np.intp)
 

@@ -8,7 +8,6 @@ A search spreads from one spot, either *outward* or, against the arcs, *inward*.
 state with the cost up to the nearer end of its arc.
 """
 
-from collections import OrderedDict
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -19,6 +18,7 @@ from scipy.sparse.csgraph import dijkstra
 from meek.travel.geo import Floats
 from meek.travel.roads.graph import Graph
 from meek.travel.roads.links import Ints, Links
+from meek.travel.roads.searches import Searches
 from meek.travel.roads.snapping import Snapper, Spots
 
 _TICKS_PER_S, _UNITS_PER_KM, _TICK = 100, 10_000, 2.0**25
@@ -96,31 +96,28 @@ class Network:
         self, layout: Layout, low: Floats, high: Floats, kept_bytes: int = _KEPT_BYTES
     ) -> None:
         self.layout, self._low, self._high = layout, low, high
-        self._kept: OrderedDict[tuple[Spot, bool], tuple[float, Floats]] = OrderedDict()
-        self._most_kept = min(4096, max(8, kept_bytes // (8 * layout.states)))
+        self._kept = Searches(kept_bytes)
 
     def searched_s(self, spot: Spot, outward: bool) -> float:
         """How far a kept search from this spot went; below zero if there is none."""
-        return self._kept.get((spot, outward), (-1.0,))[0]
+        return self._kept.within_s((spot, outward))
 
     def costs(self, spot: Spot, outward: bool, others: Spots, within_s: float) -> Floats:
         """From the spot to the others, or from them to it. Beyond `within_s`, maybe infinite."""
         key = (spot, outward)
         if self.searched_s(spot, outward) < within_s:
-            self._kept[key] = within_s, self._merged(self._search(spot, outward, within_s), outward)
-            if len(self._kept) > self._most_kept:
-                self._kept.popitem(last=False)
-        self._kept.move_to_end(key)
-        within_s, labels = self._kept[key]
+            labels = self._merged(self._search(spot, outward, within_s), outward)
+            self._kept.add(key, within_s, labels)
         arcs = 2 * others.link + np.array([[0], [1]])
-        by_arc = labels[self.layout.state_of[arcs]] + self._part(arcs, others.share, outward)
+        by_arc = self._kept.labels(key, self.layout.state_of[arcs])
+        by_arc += self._part(arcs, others.share, outward)
         costs: Floats = by_arc.min(axis=0)
         if len(same := (others.link == spot.link).nonzero()[0]):
             shares = (spot.share, others.share[same])
             direct = self._direct(spot.link, *(shares if outward else shares[::-1]))
             costs[same] = np.minimum(costs[same], direct)
         # Past the limit, a quicker way may not have been looked at.
-        costs[costs > cost_of(within_s) + _TICK] = np.inf
+        costs[costs > cost_of(self._kept.within_s(key)) + _TICK] = np.inf
         return costs
 
     def stretches(self, origin: Spot, target: Spot, within_s: float) -> list[Stretch]:

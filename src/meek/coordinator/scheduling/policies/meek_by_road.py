@@ -12,7 +12,7 @@ from meek.coordinator.scheduling.choice import Choice
 from meek.coordinator.scheduling.gaps import Bools, Gaps, Ints, fits
 from meek.coordinator.scheduling.policies.forecast import Forecast
 from meek.protocol.fields import MODES
-from meek.travel.geo import EARTH_RADIUS_KM, Floats, distances_km, rough_distances_km
+from meek.travel.geo import EARTH_RADIUS_KM, Floats, Singles, distances_km, rough_distances_km
 
 # A task that nobody serves costs this many diagonals of the area, since roads wind.
 NOBODY_DIAGONALS = 2.0
@@ -98,6 +98,15 @@ class _Moves:
             if (zones := choice.slots.schedule.travel.zones(MODES[index]))
         ]
 
+    def stretch(self, gap: Ints, point: Ints) -> Singles:
+        """For each pair, the move over its great circle."""
+        stretch = np.ones(len(gap), np.float32)
+        for index, zones, origin, _, zone in self._modes:
+            own = slice(None) if self._one_mode else self.gaps.mode_index.take(gap) == index
+            cell = origin.take(gap[own]) * len(zones.stretch) + zone.take(point[own])
+            stretch[own] = zones.stretch.take(cell)
+        return stretch
+
     def km(self, gap: Ints, point: Ints) -> Floats:
         """For each pair; infinite where the gap cannot serve the point."""
         gaps, places = self.gaps.take(gap), self.points.take(point, axis=1)
@@ -144,9 +153,13 @@ def _covers(moves: _Moves, profile: Ints, task: Forecast) -> list[_Cover]:
         bounds = np.zeros((len(examples), len(block)), np.float32)
         for able, cover in zip(members, first, strict=True):
             np.maximum(bounds, cover.second_km**2, out=bounds, where=able[examples, None])
-        tried = chords <= bounds.take(kind, axis=0)
-        tried &= chords <= reach
-        gap, point = np.divmod(np.flatnonzero(tried), max(1, len(block)))
+        bounds = bounds.take(kind, axis=0)
+        pair = np.flatnonzero((chords <= bounds) & (chords <= reach))
+        gap = pair // max(1, len(block))
+        point = pair - gap * len(block)
+        # Where roads wind, most of those are beaten too, and this shows it cheaply.
+        close = chords.take(pair) * moves.stretch(gap, block[point]) ** 2 <= bounds.take(pair)
+        gap, point = gap[close], point[close]
         parts.append(_best_two(gap, point, moves.km(gap, block[point]), members, len(block)))
     return [
         _Cover(*map(np.concatenate, zip(*blocks, strict=True)))
