@@ -132,6 +132,12 @@ class Evidence:
         held_back = broken_down or off_the_books or self.dawdles()
         return self.well_known and agreed and not held_back
 
+    def could_do(self, part):
+        if not self.willing(part.task, part.booking):
+            return False
+        start = self.latest_start(part.task)
+        return start <= part.start + 120 and self.free_for(part.requires, start + part.duration_s)
+
     def dawdles(self):
         """It should have left minutes ago, and has not yet been seen to make way."""
         now, first = self.world.now, self.plan[0]

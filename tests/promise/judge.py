@@ -7,12 +7,14 @@ coordinator's records, and repeats none of its estimates.
 import json
 import math
 from collections import Counter, defaultdict
+from dataclasses import replace
 from itertools import pairwise, permutations
 
 from meek.phone_agent.habits import Witness
 from meek.protocol.topics import Topics
 from tests.promise.statuses import ENDS, parts_of, seconds
 
+WAITING = ("assigned", "confirmed")
 SLACK_S = 0.01
 LATE_S = 120
 # Nobody could call a booking imminent whose phone need not leave for this long.
@@ -113,20 +115,42 @@ class Judge(Witness):
         if not before and timely and asked.get("together"):
             starts = [part.start for part in parts]
             require(max(starts) - min(starts) < SLACK_S, "team", f"{name} is not together")
+        if before and timely and asked.get("together"):
+            before = self.without_regrouping(before, parts)
         for member, new in enumerate(parts):
             old = before[member] if before else None
             if old and old.is_open:
                 self.check_change(old, new, cause, timely)
-            if (
-                timely
-                and new.state in ("assigned", "confirmed")
-                and (not old or new.booking != old.booking)
-            ):
+            if timely and new.state in WAITING and (not old or new.booking != old.booking):
                 self.check_booking(new, member, plans.get(new.phone, []), first=not old)
             if old and old.is_open and not (new.is_open and new.phone == old.phone):
                 self.phones[old.phone].lost_a_booking(new.reason)
             self.held_by[name].add(new.phone)
         self.parts[name] = parts
+
+    def without_regrouping(self, before, parts):
+        """A team that must start together may have to form anew, in its window, once it has lost
+        a member. What that changes for the others is then as their submitter asked."""
+        pairs = [(old, new) for old, new in zip(before, parts, strict=True) if old.is_open]
+        staying = {new.phone for _, new in pairs}
+        lost = [
+            old
+            for old, _ in pairs
+            if old.phone not in staying and not self.phones[old.phone].could_do(old)
+        ]
+        starts = [new.start for _, new in pairs]
+        if (
+            not lost
+            or max(starts) - min(starts) > SLACK_S
+            or starts[0] > parts[0].start_by + SLACK_S
+        ):
+            return before
+        return [
+            replace(old, phone=new.phone, start=new.start)
+            if old.state in WAITING and old not in lost
+            else old
+            for old, new in zip(before, parts, strict=True)
+        ]
 
     def check_reply(self, reply, fresh):
         if reply["op"] != "submit":
@@ -339,7 +363,8 @@ class Judge(Witness):
             require(part.alert or now <= part.start_by + LATE_S + 1, "silence", f"{what} is late")
             gone = phone.offline_since + self.settings.offline_grace_s < now
             imminent = gone and part.start - phone.longest_trip_s(part.place) < now + 600
-            if imminent and not phone.phone.working and (idle := self.stand_ins(part)):
+            came = (part.task, part.booking) in self.first_began
+            if imminent and not came and not phone.phone.working and (idle := self.stand_ins(part)):
                 key = part.task, part.booking
                 stranded[key] = self.stranded_since.get(key, now)
                 require(
