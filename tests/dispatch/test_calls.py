@@ -395,6 +395,17 @@ def test_a_booking_moves_if_the_trip_to_it_would_fall_in_time_off(desk):
     desk.submit(lat=47.55, not_before=at(3600))
     desk.state("near", breaks=[{"start": at(2000), "end": at(3590)}])
     assert (desk.status()["phone"], elapsed(desk.status()["start"])) == ("far", 3600)
+    assert desk.status()["reason"] == "unavailable"
+
+
+def test_a_flexible_emergency_that_is_held_up_makes_way_for_nothing():
+    desk = row(count=1)
+    desk.submit("first")
+    desk.progress("p0", "started", "first", at=at(0))
+    desk.submit(flexible=True, priority="emergency")
+    desk.submit("routine")
+    desk.report("p0", 900)
+    assert desk.plan("p0") == ["first", "t", "routine"]
 
 
 def test_an_emergency_displaces_flexible_work_that_is_running_late():

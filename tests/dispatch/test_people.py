@@ -417,18 +417,18 @@ def test_a_slip_on_a_booking_that_has_moved_does_not_win_it_back(pair):
     assert pair.standing() == ("assigned", "far", "offline")
 
 
-def drive(desk, until, speed_kmh=30, to=47.62, **state):
-    """From HOME, setting out at 60 s."""
-    for seconds in range(90, until, 30):
+def drive(desk, until, speed_kmh=30, to=47.62, leaves=60, **state):
+    for seconds in range(leaves + 30, until, 30):
         desk.wait_until(seconds)
-        lat = 47.61 + (seconds - 60) * speed_kmh / 3600 / 111.2
+        lat = 47.61 + (seconds - leaves) * speed_kmh / 3600 / 111.2
         desk.state("near", lat=min(to, lat), **state)
 
 
-def test_someone_who_drives_there_has_confirmed_whatever_they_did_not_tap(pair):
+@pytest.mark.parametrize("leaves", [0, 20, 60])
+def test_someone_who_drives_there_has_confirmed_whatever_they_did_not_tap(pair, leaves):
     pair.state("near", confirms=True)
     pair.submit(**SCENE)
-    drive(pair, 1200, confirms=True)
+    drive(pair, 1200, leaves=leaves, confirms=True)
     assert (pair.standing(), pair.alert()) == (("assigned", "near", None), "not_started")
 
 
@@ -491,3 +491,11 @@ def test_a_flexible_task_waits_out_its_window_for_a_phone_that_is_offline():
     assert (desk.status()["state"], desk.alert()) == ("assigned", "silent")
     desk.wait_until(7201)
     assert desk.status()["state"] == "failed"
+
+
+def test_the_only_phone_is_not_called_off_while_it_is_heard_at_the_place_unconfirmed():
+    desk = Desk()
+    desk.state("p", confirms=True)
+    desk.submit()
+    desk.report("p", 1500, confirms=True)
+    assert (desk.status()["state"], desk.alert()) == ("assigned", "not_started")

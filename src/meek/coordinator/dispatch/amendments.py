@@ -154,7 +154,8 @@ def _carry_out(
         if entry.member.duration_s != draft.members[entry.place_in_team].duration_s:
             entry.booking.extended_until, entry.booking.overrun_s = None, 0.0
         if moved:
-            entry.booking.approach, entry.booking.visited = None, False
+            entry.booking.approach = entry.booking.waited_km = None
+            entry.booking.visited = False
     for name in (*_OWN_FIELDS, "limits_start", "members"):
         setattr(record, name, getattr(draft, name))
     region.note(record, "amended", now, actor, changes=changes)

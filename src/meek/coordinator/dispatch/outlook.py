@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from meek.coordinator.dispatch.belief import SKEW_S, is_near
 from meek.coordinator.dispatch.estimates import extra_travel_s, grown_end, note_approach
-from meek.coordinator.dispatch.records import PhoneRecord
+from meek.coordinator.dispatch.records import BookingRecord, PhoneRecord
 from meek.coordinator.dispatch.region import Entry, Region
 from meek.coordinator.dispatch.remedies import Trouble
 from meek.coordinator.dispatch.timer import Timer
@@ -45,6 +45,8 @@ class _Journey(NamedTuple):
     leg: Leg
     there: bool
     coming: bool
+    rests: bool
+    """Time off keeps it from leaving when it should."""
 
 
 class Outlook:
@@ -165,16 +167,14 @@ class Outlook:
             trip_s = self._travel.trip(self._place, place, phone.pace).time_s
         there = self._first and is_near(self._place, place) and trip_s < math.inf
         under_way = self._first and self._position.at > leg.leave_by and trip_s < math.inf
-        nearer_km = (
-            distance_km(leg.origin, place) - distance_km(self._place, place) if under_way else 0
-        )
-        journey = _Journey(leg, there, coming=nearer_km >= _COMING_KM)
-        arrival = max(booking.start, self._free_at + trip_s)
-        if not (there or journey.coming or trip_s == math.inf):
+        coming = self._first and self._is_coming(booking, leg)
+        arrival = on_duty = max(booking.start, self._free_at + trip_s)
+        if not (there or coming or trip_s == math.inf):
             arrival = phone.clear_of_breaks(max(arrival, phone.available_from + trip_s), trip_s, 0)
+        journey = _Journey(leg, there, coming, rests=arrival > on_duty)
         at_best, start = max(booking.start, self._at_best + trip_s), arrival
         if not self._first:
-            booking.approach = None
+            booking.approach = booking.waited_km = None
         elif under_way and there:
             booking.visited = True
         elif under_way:
@@ -195,8 +195,15 @@ class Outlook:
             self._free_at, self._at_best = prospect.end, at_best + duration_s
         return prospect
 
+    def _is_coming(self, booking: BookingRecord, leg: Leg) -> bool:
+        """Whether it has come much nearer than where it waited, about the time that it should."""
+        km = distance_km(self._place, leg.booking.task.place)
+        if booking.waited_km is None or self._position.at < leg.leave_by - self._quiet_s:
+            booking.waited_km = km
+        return booking.waited_km - km >= _COMING_KM
+
     def _judge_lateness(self, prospect: Prospect, journey: _Journey, arrival: float) -> None:
-        leg, there, _ = journey
+        leg, there, _, rests = journey
         (record, _, booking), start_by = prospect.entry, prospect.entry.member.start_by
         timer, start, spoke_at = self._timer, prospect.start, self._phone.belief.spoke_at
         # A flexible task was promised its window, and any other its start.
@@ -216,7 +223,7 @@ class Outlook:
                 doubt = f"{held}would be {span(start - min(booking.start, start_by))} late"
             prospect.doubts("late", doubt)
             if not there:
-                reason = "overrun" if self._held_by else "unreachable"
+                reason = "unavailable" if rests else "overrun" if self._held_by else "unreachable"
                 prospect.trouble = Trouble("late", reason, doubt, start - self._tolerance_s)
         elif booking.started_too_early and not timer.reached(leg.leave_by - self._limits.recall_s):
             prospect.doubts("early", "said long before its time that it had started")
@@ -230,7 +237,7 @@ class Outlook:
                 )
 
     def _judge_silence(self, prospect: Prospect, journey: _Journey, arrival: float) -> None:
-        leg, there, coming = journey
+        leg, there, coming, _ = journey
         booking, limits, timer = prospect.entry.booking, self._limits, self._timer
         phone, belief, absent_since = self._phone, self._phone.belief, self._absent_since
         unconfirmed = phone.terms.confirms and booking.state == "assigned" and not coming
@@ -246,17 +253,18 @@ class Outlook:
             cause = ("unreachable", "fell silent, and was not seen to start")
         # One that came to the place, and was there when last heard, is most likely at work.
         arrived = there and (coming or booking.approach is not None)
+        at_the_door = prospect.alert == "not_started" and absent_since is None
 
         if unconfirmed or absent_since is not None:
             imminent = timer.reached(leg.leave_by - limits.recall_s)
-            if imminent or absent or unconfirmed:
+            if (imminent or absent or unconfirmed) and not at_the_door:
                 prospect.doubts("silent", cause[1])
             if imminent and (absent or unconfirmed) and not arrived:
                 prospect.trouble = Trouble("absent", *cause, silence=cause[0] == "unconfirmed")
         if not self._first or (absent_since is not None and not absent):
             return
         last_sign = booking.start
-        if arrived or not unconfirmed:  # to be heard is no confirmation
+        if there or not unconfirmed:  # to be heard elsewhere is no confirmation
             last_sign = max(last_sign, min(arrival, self._position.at + limits.position_max_age_s))
             if belief.spoke_at > booking.start and not absent:
                 # Its next report may be a whole grace away, and more so if it has arrived.

@@ -15,6 +15,7 @@ from meek.coordinator.dispatch.remedies import REMEDIES, Trouble, remedy
 from meek.coordinator.dispatch.shifts import as_phone
 from meek.coordinator.dispatch.timer import Timer
 from meek.coordinator.scheduling.model import Plan
+from meek.coordinator.scheduling.sliding import gives_way
 from meek.protocol import limits
 from meek.protocol.fields import PRIORITIES
 
@@ -251,9 +252,9 @@ def _with_flexible_in_the_way(outlook: Outlook) -> list[Prospect]:
     prospects = outlook.prospects
     for index in range(1, len(prospects) - 1):
         this, behind = prospects[index], prospects[index + 1]
-        record, booking = this.entry.record, this.entry.booking
-        waits = record.flexible and booking.started_at is None and this.start > booking.start
-        if waits and behind.alert == "late" and not this.trouble:
+        if behind.alert != "late" or this.trouble or this.start <= this.entry.booking.start:
+            continue
+        if gives_way(this.entry.scheduled(), behind.entry.scheduled().task, -math.inf):
             detail = f"would be late for {behind.entry.record.id}"
             this.trouble = Trouble("in_the_way", "replanned", detail)
     return prospects

@@ -63,10 +63,8 @@ def _changed(
 ) -> Iterator[Placement]:
     for name, plan in plans.items():
         before = {(b.task.id, b.task.member): b.start for b in schedule.plans[name].bookings}
-        for position, booking in enumerate(plan.bookings):
-            key, start = (booking.task.id, booking.task.member), booking.start
-            if key in why or before.get(key) != start:
-                origin = plan.place_before(position)
-                km = schedule.travel.trip(origin, booking.task.place, plan.phone.pace).distance_km
-                slot = Slot(name, position, start, start, km, why.get(key, ""))
-                yield Placement(booking.task, slot, origin)
+        for position, leg in enumerate(schedule.legs(plan)):
+            task, start = leg.booking.task, leg.booking.start
+            if (key := (task.id, task.member)) in why or before.get(key) != start:
+                slot = Slot(name, position, start, start, leg.trip.distance_km, why.get(key, ""))
+                yield Placement(task, slot, leg.origin)

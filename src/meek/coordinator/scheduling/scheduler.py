@@ -149,7 +149,10 @@ class Case:
                 if not changed:
                     slot = self._kept(index, offer.slots) or self._pick(index, offer.slots, policy)
                     plan = schedule.plans[slot.phone]
-                    placed[index] = Placement(member, slot, plan.place_before(slot.position))
+                    # A booking that is cut off takes the phone nowhere.
+                    reached = set(range(slot.position)).difference(schedule.cut_off(plan))
+                    origin = plan.place_before(max(reached, default=-1) + 1)
+                    placed[index] = Placement(member, slot, origin)
                     changed = {slot.phone: self._with(plan, member, slot)}
                 plans |= changed
                 if waiting:

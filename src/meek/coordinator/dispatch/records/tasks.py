@@ -50,6 +50,8 @@ class BookingRecord:
     # What the phone has shown of it.
     extended_at: float | None = None
     extended_until: float | None = None
+    waited_km: float | None = None
+    """How far away it was before it was to leave."""
     approach: tuple[float, float] | None = None
     """On the way: the least time that was left to travel, and when that was."""
     departure: tuple[float, float] | None = None
