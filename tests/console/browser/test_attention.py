@@ -3,7 +3,7 @@
 import re
 from datetime import UTC, datetime
 
-from tests.console.browsing import entry, expect, press
+from tests.console.browsing import entry, expect, press, row
 from tests.console.town import HOUSE, LIBRARY
 
 COUNT_TONES = """() => {
@@ -52,3 +52,10 @@ def test_an_alert_stays_until_it_clears_and_a_failed_call_out_names_whom_to_ring
     expect(desk.locator("#warning")).to_contain_text("Responders are not being alerted.")
     shift.send("alerts/responders", {"online": True}, retain=True)
     expect(desk.locator("#warning")).to_be_hidden()
+
+    # A post is on its responder's card, and calls for no attention.
+    plan = shift.on("phones/cy/assignments")[-1] | {"post": HOUSE | {"name": "Station 17"}}
+    shift.send("phones/cy/assignments", plan)
+    row(desk, "cy").click(position={"x": 40, "y": 10})
+    expect(desk.locator("#details")).to_contain_text("asked to wait at Station 17")
+    expect(desk.locator("#attention")).to_be_hidden()

@@ -1,6 +1,6 @@
 // Closed areas on the map's canvas, and the one that is being drawn.
 
-import { FONT, colour, hatching, stamp } from "./glyphs.js";
+import { colour, hatching, stamp } from "./glyphs.js";
 import { store } from "./store.js";
 
 const M_PER_DEGREE = 111195;
@@ -39,18 +39,18 @@ function paint(pen, path, lineWidth, dash) {
   pen.setLineDash([]);
 }
 
+/** Return each closure's sign, to be labelled. */
 export function drawAreas(pen, project) {
+  const signs = [];
   for (const closure of store.closures.values()) {
     const { path, x, y } = shapeOf(closure, project);
     paint(pen, path, store.picked?.kind === "closure" && store.picked.id === closure.id ? 3 : 1.25, []);
     stamp(pen, "closed", x, y, 1.15);
-    if (!closure.note) continue;
-    Object.assign(pen, { font: `600 11px ${FONT}`, textBaseline: "middle", fillStyle: colour("closed"), strokeStyle: colour("ground"), lineWidth: 3, lineJoin: "round" });
-    pen.strokeText(closure.note, x + SIGN_PX, y);
-    pen.fillText(closure.note, x + SIGN_PX, y);
+    signs.push({ kind: "closure", id: closure.note ?? "", state: "closed", x, y });
   }
-  if (!store.outline?.length) return;
+  if (!store.outline?.length) return signs;
   paint(pen, shapeOf({ polygon: store.outline }, project).path, 2, [6, 4]);
   pen.fillStyle = colour("closed");
   for (const { x, y } of store.outline.map(project)) pen.fillRect(x - 3.5, y - 3.5, 7, 7);
+  return signs;
 }

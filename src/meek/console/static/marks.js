@@ -27,7 +27,7 @@ export function drawMarks(pen, project, width, height) {
   const spots = crowded ? live : [...recent, ...live];
 
   followStreets(phones, project, inView, crowded);
-  drawAreas(pen, project);
+  const signs = drawAreas(pen, project);
   // On streets they would only look like dirt.
   drawSpecks(pen, store.setup.streets ? [] : crowded ? [...old, ...recent] : old);
   if (!crowded) drawPosts(pen, phones, project);
@@ -51,7 +51,7 @@ export function drawMarks(pen, project, width, height) {
   if (store.draft?.place) drawPin(pen, project(store.draft.place));
   const named = spots.length > LABELLED ? [] : spots.filter((spot) => !spot.ended && !spot.marked).reverse();
   const avoided = [...quoted, ...(named.length ? phones : chosen).filter((spot) => spot.legs && inView(spot)).flatMap(legsOf)];
-  drawLabels(pen, [...chosen, ...named], [...named, ...avoided.flatMap(nearEnds)], width, height);
+  drawLabels(pen, [...chosen, ...named, ...signs], [...named, ...signs, ...avoided.flatMap(nearEnds)], width, height);
   return { spots, crowded };
 }
 
