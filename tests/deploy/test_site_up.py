@@ -150,7 +150,7 @@ def test_status_says_why_a_program_does_not_stay_up_and_up_stops_cleanly(plain):
     ]
     plain.up()
     (settings := plain.site / "regions/default/meek.env").write_text("MEEK_POLICY='no such'\n")
-    assert [line for line in plain.wait_for_status("no such") if "coordinator is not run" in line]
+    assert "no such" in " ".join(plain.wait_for_status("fault: the coordinator is not running: "))
     settings.write_text("# The quickest.\nMEEK_POLICY=greedy\n")
     plain.wait_for_status("ok: the coordinator answers")
 
