@@ -113,3 +113,12 @@ def test_posts_are_counted_and_written_as_moves(tmp_path, capsys, conduct):
     moves = list(csv.DictReader((tmp_path / "m.csv").open()))
     assert len(moves) == run["posts"] > 0 and run["post_km"] > 0
     assert list(moves[0]) == ["phone", "leave", "lat", "lon"]
+
+
+def test_years_between_two_tasks_cost_little_and_the_fleet_is_ready_after_them(tmp_path, capsys):
+    first, years_s = replace(TOWN.tasks[0], finish_by=TOWN.tasks[0].finish_by + 3600), 1e8
+    times = {
+        name: getattr(first, name) + years_s for name in ("arrival", "not_before", "finish_by")
+    }
+    write_scenario(tmp_path, Scenario(TOWN.phones[:5], [first, replace(first, id="b", **times)]))
+    assert json.loads(simulate(capsys, tmp_path, "--json"))["done"] == 2

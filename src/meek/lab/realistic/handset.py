@@ -1,6 +1,7 @@
 """An emulated phone's connection to a simulated broker: presence, a will, and its retained plan."""
 
 import itertools
+import math
 from collections.abc import Callable, Mapping
 
 from meek.lab.realistic.agenda import Agenda, Alarm
@@ -25,6 +26,8 @@ class Handset:
         self.phone, self._topics, self._agenda = phone, topics, agenda
         self._send, self._retained = send, retained
         self.connected = False
+        self.quiet_until = -math.inf
+        """Unless it is spoken to, it says nothing before this."""
         self._token: str | None = None
         """Of the connection that the broker believes in."""
         self._tokens = itertools.count()
@@ -58,7 +61,7 @@ class Handset:
         elif self.connected and not self.phone.has_signal:
             self.connected = False
             self._will.set(self._agenda.now + _NOTICED_AFTER_S)
-        self._wake.set(self.phone.next_wake)
+        self._wake.set(max(self.phone.next_wake, self.quiet_until))
 
     def _publish_will(self) -> None:
         if self._token and not self.connected:

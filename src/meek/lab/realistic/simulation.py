@@ -1,5 +1,6 @@
 """A scenario through the dispatcher that `meek serve` runs. All that passes is the wire's bytes."""
 
+import bisect
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -28,6 +29,8 @@ _TOPICS = Topics()
 _CLIENT = "simulate"
 # Phones enrol this long before the first task.
 _LEAD_S = 600.0
+# After a rest, they have this long to be heard again.
+_AWAKE_S = 3600.0
 _LATENCY_S = 0.2
 
 
@@ -65,6 +68,7 @@ class Simulation:
         """In place of a ledger."""
         self._plans: dict[str, bytes] = {}
         self._unended = {task.id for task in scenario.tasks}
+        self._arrivals = [task.arrival for task in scenario.tasks]
         self._handsets: dict[str, Handset] = {}
         habits = replace(habits, witness=self.tally)
         for phone in scenario.phones:
@@ -83,6 +87,14 @@ class Simulation:
         while (self._unended or any(phone.active for phone in phones)) and self._agenda.step():
             pass
         return self.tally
+
+    def _ended(self, task_id: str) -> None:
+        """With nothing open, phones rest, so that a sparse log costs no more than a dense one."""
+        self._unended.discard(task_id)
+        to_come = len(self._arrivals) - bisect.bisect(self._arrivals, self._agenda.now)
+        if to_come and to_come == len(self._unended):
+            for handset in self._handsets.values():
+                handset.quiet_until = self._arrivals[-to_come] - _AWAKE_S
 
     def _send(self, publication: Publication) -> None:
         self._agenda.at(self._agenda.now + _LATENCY_S, partial(self._receive, publication))
@@ -114,8 +126,8 @@ class Simulation:
         elif route.kind == "status" and payload:
             self.tally.told(status := Status.model_validate_json(payload))
             if status.state in END_STATES:
-                self._unended.discard(status.id)
+                self._ended(status.id)
         elif route.kind == "reply" and (reply := Reply.model_validate_json(payload)).id:
             self.tally.replies[reply.id] = reply
             if reply.outcome != "accepted":
-                self._unended.discard(reply.id)
+                self._ended(reply.id)
