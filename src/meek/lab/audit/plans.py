@@ -32,18 +32,14 @@ def check_plan(
 
     def visited(other: Promise) -> bool:
         """A booking that a closure has cut off keeps its time, but the phone does not go there."""
-        here, there = promise.work.place, other.work.place
-        if other in begun or not (origin and here and there and rules.ground.has_closures):
+        if other in begun or not (origin and other.work.place and rules.ground.has_closures):
             return True
-        start = here if origin == there else origin
-        return rules.ground.need(start, there, promise.offer.pace).time_s < math.inf
+        return rules.ground.need(origin, other.work.place, promise.offer.pace).time_s < math.inf
 
     previous = next(filter(visited, reversed(plan[:index])), None)
     yield from (rules.overlap(other, promise) for other in plan[:index] if other is not previous)
     if previous is None:
-        # An event may name the place of a booking that is cut off, where the phone never was.
-        if origin not in (other.work.place for other in plan[:index]):
-            yield rules.journey(promise, origin, "its place")
+        yield rules.journey(promise, origin, "its place")
     elif _key(previous) not in later:
         # A ledger from before work in hand came first has its plans in the order of booking.
         last = max([*begun, previous], key=booked.__getitem__)
