@@ -18,7 +18,10 @@ def may_be_late(case: Case, event: Event, new: Promise, old: Promise | None) -> 
     if not event.data.get("late") or case.record.hard_deadline:
         return False
     sooner = old is not None and old.offer.phone == new.offer.phone and new.start <= old.start
-    return sooner or (event.kind == "moved" and event.data["reason"] in _BETTER_LATE)
+    reason = event.data.get("reason")
+    # Whatever held its phone up, `check_change` sees that such a move brings help sooner.
+    beats_another = "would_start" in event.data and reason != "replanned"
+    return sooner or (event.kind == "moved" and (beats_another or reason in _BETTER_LATE))
 
 
 def check_change(
