@@ -417,3 +417,14 @@ def test_an_emergency_displaces_flexible_work_that_is_running_late():
     desk.progress("p0", "done", "first")
     assert elapsed(desk.submit(priority="emergency", start_within_s=300)["start"]) == 1560
     assert elapsed(desk.status("visit")["start"]) > 1560 + 600
+
+
+def test_no_booking_is_re_timed_on_a_phone_whose_shift_has_just_ruled_it_out():
+    desk = row(count=1)
+    for number in range(12):
+        desk.submit(f"v{number}", flexible=True, not_before=at(3000), start_within_s=20_000)
+    before = len(desk.ledger.events)
+    desk.state("p0", available_until=at(3700))
+    desk.wait_until(1)
+    assert {event.kind for event in desk.ledger.events[before:]} == {"failed"}
+    assert desk.plan("p0") == ["v0"]

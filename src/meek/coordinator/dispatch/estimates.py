@@ -24,13 +24,17 @@ def grown_end(end: float, at: float) -> float:
     return end + step_s
 
 
-def note_approach(booking: BookingRecord, remaining_s: float, at: float, pace: Pace) -> None:
+def note_approach(
+    booking: BookingRecord, remaining_s: float, at: float, pace: Pace, patience_s: float
+) -> None:
     """Take in a fix from the way there."""
     if booking.approach is None:
         booking.approach, booking.departure = (remaining_s, at), None
     elif remaining_s < booking.approach[0] - _PROGRESS_KM * pace.s_per_km:
+        # A halt that is over says nothing of how quickly it moves.
+        halted = at - booking.approach[1] > patience_s
         booking.approach = (remaining_s, at)
-        booking.departure = booking.departure or booking.approach
+        booking.departure = booking.approach if halted else booking.departure or booking.approach
 
 
 def extra_travel_s(booking: BookingRecord, at: float, patience_s: float) -> float:

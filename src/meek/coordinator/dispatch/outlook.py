@@ -178,7 +178,7 @@ class Outlook:
         elif under_way and there:
             booking.visited = True
         elif under_way:
-            note_approach(booking, trip_s, self._position.at, phone.pace)
+            note_approach(booking, trip_s, self._position.at, phone.pace, self._tolerance_s)
             extra_s = extra_travel_s(booking, self._position.at, self._tolerance_s)
             start = max(start, self._position.at + trip_s + extra_s)
         if self._first and timer.lapsed(arrival, self._tolerance_s / 4):

@@ -14,10 +14,11 @@ from meek.coordinator.dispatch.region import Region
 from meek.coordinator.dispatch.remedies import REMEDIES, Trouble, remedy
 from meek.coordinator.dispatch.shifts import as_phone
 from meek.coordinator.dispatch.timer import Timer
-from meek.coordinator.scheduling.model import Plan
+from meek.coordinator.scheduling.model import Booking, Plan
 from meek.coordinator.scheduling.sliding import gives_way
 from meek.protocol import limits
 from meek.protocol.fields import PRIORITIES
+from meek.travel.geo import Place
 
 # One step takes at most this many decisions and looks at about this many bookings and phones, so
 # that requests are answered in between. What is left falls due at once.
@@ -150,15 +151,9 @@ class Promises:
             and len(plan.bookings) < limits.PLAN_BOOKINGS
             and not timer.reached(belief.located_at + self._settings.position_max_age_s)
         )
-        bookings, origin = [], phone.origin.place
-        for booking, prospect in zip(plan.bookings, outlook.prospects, strict=True):
-            end = None if prospect.end in (booking.end, math.inf) else prospect.end
-            bookings.append(
-                booking if end == booking.expected_end else replace(booking, expected_end=end)
-            )
-            if booking.started:
-                place = origin if prospect.left_behind else prospect.entry.record.place
-                bookings[-1] = replace(bookings[-1], task=replace(booking.task, place=place))
+        origin = phone.origin.place
+        pairs = zip(plan.bookings, outlook.prospects, strict=True)
+        bookings = [_as_expected(booking, prospect, origin) for booking, prospect in pairs]
         same = bookings and plan.phone.place == origin
         scheduled = plan.phone if same else as_phone(phone, timer.now)
         seen = (position.place, position.at) if bookings else None
@@ -245,6 +240,19 @@ class Promises:
             heapq.heappush(self._queue, (due, name))
             if len(self._queue) > 4 * len(self._due) + 64:
                 self._queue = sorted((at, name) for name, at in self._due.items())
+
+
+def _as_expected(booking: Booking, prospect: Prospect, origin: Place) -> Booking:
+    task, record, trouble = booking.task, prospect.entry.record, prospect.trouble
+    place = task.place
+    if booking.started:
+        place = origin if prospect.left_behind else record.place
+    # One that is about to leave this phone must not be given another time on it.
+    flexible = record.flexible and not (trouble and trouble.kind == "given_up")
+    if (place, flexible) != (task.place, task.flexible):
+        booking = replace(booking, task=replace(task, place=place, flexible=flexible))
+    end = None if prospect.end in (booking.end, math.inf) else prospect.end
+    return booking if end == booking.expected_end else replace(booking, expected_end=end)
 
 
 def _with_flexible_in_the_way(outlook: Outlook) -> list[Prospect]:

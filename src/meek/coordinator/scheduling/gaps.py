@@ -121,7 +121,9 @@ def gaps_of(
         target = booking.task.place.xyz if goes else origin
         if booking.started:
             origin = target
-        add(position, target, -inf if booking.started else booking.start - margin_s, goes)
+        # A booking that a shortened shift has left behind may be waiting its turn to move.
+        due_at = min(booking.start - margin_s, phone.available_until)
+        add(position, target, -inf if booking.started else due_at, goes)
         origin, free_at = target, max(free_at, booking.free_at)
     add(len(plan.bookings), origin, phone.available_until, False)
     return positions, gaps

@@ -57,7 +57,7 @@ class Slack:
         onward_s = 0.0
         for index in reversed(range(len(bookings))):
             booking = bookings[index]
-            due_at = -math.inf if booking.started else booking.start
+            due_at = -math.inf if booking.started else min(booking.start, phone.available_until)
             if movable[index]:
                 end = min(booking.task.finish_by, self._due_at[index + 1] - onward_s)
                 due_at = max(due_at, end - booking.task.duration_s)
