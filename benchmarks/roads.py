@@ -39,7 +39,7 @@ from meek.travel.roads.mapfile import MapFile
 from meek.travel.straight import STRAIGHT_LINE
 
 PHONES, OPEN_TASKS, DECISIONS = 1_000, 500, 100
-# 149,000 links and 19,400 km of streets: ten times San Francisco's 15,000 and 1,860.
+# 148,000 links and 19,000 km of streets: ten times San Francisco's 15,000 and 1,860.
 GENERATED = TownMap(blocks=136, block_km=0.13)
 
 

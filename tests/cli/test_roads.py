@@ -76,7 +76,7 @@ def test_an_extract_as_other_programs_save_it(extract, tmp_path, saved):
         ("a.osm.pbf", "<!DOCTYPE html><html>", "web page"),
         ("a.osm", river().xml()[:700], "damaged"),
         ("a.osm", '<osm version="0.6"/>', "no roads"),
-        ("a.txt", river().xml(), "ends in .osm.pbf or .osm"),
+        ("a.txt", river().xml(), "end in .osm.pbf or .osm"),
     ],
     ids=lambda value: value[:12],
 )

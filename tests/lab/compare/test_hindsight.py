@@ -10,6 +10,7 @@ from meek.lab.simulate import simulate
 from meek.lab.town import START, Town
 from meek.protocol.errors import MeekError
 from meek.travel.geo import Place
+from tests.support.maps import place, river
 
 pytest.importorskip("vroom")
 
@@ -64,6 +65,16 @@ def test_stretches_join_into_one_plan_that_beats_greedy(monkeypatch):
 
 
 def test_a_plan_that_fails_the_audit_is_refused(monkeypatch):
-    monkeypatch.setattr(module, "_solve", lambda jobs, fleet: [(fleet[0], j, 0) for j in jobs])
+    monkeypatch.setattr(module, "_solve", lambda jobs, fleet, _: [(fleet[0], j, 0) for j in jobs])
     with pytest.raises(MeekError, match="criterion 4"):
         accepted([PHONE], task("a", 0, 60), task("b", 0, 60))
+
+
+def test_on_a_map_it_books_only_what_the_roads_allow(tmp_path):
+    """Across the river is 24 s in a straight line, and five minutes by road."""
+    phone = replace(PHONE, place=place(1500, 0))
+    tasks = [task("across", 0, 60, place(1500, 400)), task("later", 600, 60, place(1500, 400))]
+    assert accepted([phone], *tasks) == ["across", "later"]
+    outcomes = hindsight(Scenario([phone], tasks), river().roads(tmp_path))
+    assert [outcome.phone for outcome in outcomes] == [None, "p"]
+    assert outcomes[1].move_km == pytest.approx(3.4, abs=0.01)

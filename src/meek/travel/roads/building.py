@@ -109,5 +109,7 @@ def _unreadable(extract: Path, error: Exception) -> str:
         if b"<html" in file.read(1024).lower():
             return f"{extract} is a web page, not an extract; download the .osm.pbf file itself"
     if "detect file format" in str(error):
-        return f"cannot tell what {extract} is: an extract's name ends in .osm.pbf or .osm"
+        return (
+            f"cannot tell what {extract} is: its name must end in .osm.pbf or .osm, in lower case"
+        )
     return f"{extract} is damaged, cut short or not an OpenStreetMap extract: {error}"
