@@ -1,27 +1,30 @@
 """Time Meek's decisions with whichever `meek` is on the path. `release.py` runs this file.
 
-Arguments: phones, decisions, and the share of phones that report a new place before each decision.
-It prints the mean CPU seconds of a decision, and a checksum of all that was decided.
+Arguments: phones, decisions, and one or more shares of the phones that report a new place before
+each decision. For each share in turn it prints the mean CPU seconds of a decision, and a checksum
+of all that was decided.
 """
 
 import random
 import sys
 import time
 import zlib
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import islice
 from statistics import mean
 
 from benchmarks import city
+from meek.coordinator.scheduling.model import Task
 from meek.coordinator.scheduling.policies.meek import Meek
+from meek.coordinator.scheduling.scheduler import Scheduler
 
 
-def main(phones: int, count: int, reporting: float) -> None:
-    scheduler = replace(city.busy(phones, 2 * phones), policy=Meek())
+def measure(scheduler: Scheduler, tasks: Iterable[tuple[int, Task]], reporting: float) -> str:
     schedule, rng = scheduler.schedule, random.Random(4)
     names, seconds, slots = sorted(schedule.plans), [], []
-    for number, task in enumerate(islice(city.tasks(seed=3), count)):
-        for name in rng.sample(names, round(reporting * phones)):
+    for number, task in tasks:
+        for name in rng.sample(names, round(reporting * len(names))):
             plan = schedule.plans[name]
             was = plan.phone.place
             place = replace(was, lat=was.lat + rng.gauss(0, 3e-4), lon=was.lon + rng.gauss(0, 4e-4))
@@ -36,8 +39,12 @@ def main(phones: int, count: int, reporting: float) -> None:
             else:
                 scheduler.book(task, slot)
         scheduler.history.add(task)
-    print(mean(seconds), zlib.crc32(repr(slots).encode()))
+    return f"{mean(seconds)} {zlib.crc32(repr(slots).encode())}"
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), int(sys.argv[2]), float(sys.argv[3]))
+    phones, count = map(int, sys.argv[1:3])
+    busy = replace(city.busy(phones, 2 * phones), policy=Meek())
+    numbered = enumerate(city.tasks(seed=3))
+    for share in sys.argv[3:]:
+        print(measure(busy, islice(numbered, count), float(share)))

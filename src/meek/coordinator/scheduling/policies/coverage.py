@@ -18,11 +18,11 @@ from meek.travel.geo import Floats, distances_km
 # Closeness is the dot product of two places. This is less close than the far side of the globe.
 _NOWHERE = -2.0
 # Set in a count of steps, it puts a gap beyond every bound.
-_LEFT_OUT = np.uint16(0x8000)
+_LEFT_OUT = np.int16(0x4000)
 # Cells × gaps looked at in one go, and cells. These bound the memory of a decision.
 _BLOCK, _BLOCK_CELLS = 1 << 19, 1024
 # The lists that are ranked have one length, which is enough for this share of the cells.
-_SHARE_LISTED = 0.8
+_SHARE_LISTED = 0.7
 # glibc keeps freed memory up to twice the largest block it has freed. With no block of this many
 # floats, each decision would hand its arrays back to the system and lose a quarter of its speed.
 _LEAST_ROOM = 3 << 17
@@ -73,8 +73,12 @@ class Coverage:
         lattice, reach, demands = self._task.lattice, self._reach, len(members)
         steps = reach.steps(tiles)
         left_out = (~members * _LEFT_OUT)[:, None]
+        # The difference is negative, and so has that bit, unless the gap is sure.
+        sure = reach.sure_below - 1 - steps
+        sure &= _LEFT_OUT
+        sure |= steps
         # These are shaped (demands, tiles, gaps).
-        lists, listed = _shortlists(steps | (steps >= reach.sure_below) * _LEFT_OUT | left_out)
+        lists, listed = _shortlists(sure | left_out)
         cells = _Cells(lattice.points[:, tiles], self._origins, lists, self._at_stake)
 
         bound_km = cells.to_beat_km.reshape(demands, len(steps), -1) + lattice.offset_km[tiles]
@@ -82,7 +86,7 @@ class Coverage:
         others &= steps <= reach.useless_beyond
         others &= members[:, None]
         others.put(listed, False)
-        cell, gap = _split(others.ravel().nonzero()[0], steps.shape[1])
+        cell, gap = _split(_true_at(others), steps.shape[1])
         spot, gap = cells.closer(cell, gap, reach.least_closeness.take(gap))
         gaps, places = self._gaps.take(gap), cells.places(spot)
         move, onward = distances_km(gaps.origin, places), distances_km(gaps.target, places)
@@ -95,23 +99,37 @@ class Coverage:
 
 
 def _shortlists(steps: Steps) -> tuple[Ints, Ints]:
-    """For each cell, a row of near gaps that ends in -1; and where in `steps` they all are."""
-    nearest = steps.argmin(axis=2).ravel() + np.arange(0, steps.size, steps.shape[2])
-    least = steps.take(nearest)
-    steps.put(nearest, FAR)
-    second = steps.min(axis=2, keepdims=True)
-    steps.put(nearest, least)
+    """For each cell, a row of near gaps that ends in -1; and where in `steps` they all are.
+
+    It spoils `steps`.
+    """
+    # The nearest gap becomes -1, which unsigned is the greatest. That uncovers the second nearest.
+    nearest = np.minimum(steps.min(axis=2, keepdims=True), FAR - 1)
+    steps -= nearest + 1
+    second = steps.view(np.uint16).min(axis=2, keepdims=True)
     # Found by trial: a shorter bound leaves more gaps to try than it saves in ranking.
-    bound = second + STEPS_PER_RADIUS * 5 // 4
-    index = (steps <= bound).ravel().nonzero()[0]
+    bound = np.minimum(second, FAR).astype(np.int16) + STEPS_PER_RADIUS * 5 // 4
+    index = _true_at(steps <= np.minimum(bound, FAR - nearest))
     cell, gap = _split(index, steps.shape[2])
-    counts = np.bincount(cell, minlength=nearest.size)
+    counts = np.bincount(cell, minlength=bound.size)
     width = int(np.sort(counts)[int(_SHARE_LISTED * len(counts))]) + 2
     column = np.arange(len(cell)) - (counts.cumsum() - counts).take(cell)
     lists = np.full((len(counts), width), -1)
     lists.put(cell * width + np.minimum(column, width - 1), gap)
     lists[:, -1] = -1
     return lists, index[column < width - 1]
+
+
+def _true_at(flags: Bools) -> Ints:
+    """`np.flatnonzero`, in half the time where few are true: eight are passed over at once."""
+    whole = flags.size - flags.size % 8
+    words = flags.ravel()[:whole].view(np.uint64)
+    word = (words != 0).nonzero()[0]
+    byte = words.take(word).view(np.bool_).nonzero()[0]
+    index: Ints = word.take(byte >> 3) << 3 | byte & 7
+    if whole == flags.size:
+        return index
+    return np.concatenate([index, flags.ravel()[whole:].nonzero()[0] + whole])
 
 
 def _split(index: Ints, width: int) -> tuple[Ints, Ints]:
@@ -124,7 +142,7 @@ def _greatest(values: Floats) -> tuple[Floats, Ints]:
     """Of each column, and its row. `argmax` takes several times as long."""
     greatest = values.max(axis=0)
     rows = np.arange(len(values), dtype=np.min_scalar_type(len(values)))[:, None]
-    return greatest, ((values == greatest) * rows).max(axis=0).astype(np.intp)
+    return greatest, ((values == greatest).view(np.uint8) * rows).max(axis=0).astype(np.intp)
 
 
 class _Cells:
@@ -132,8 +150,8 @@ class _Cells:
 
     def __init__(self, tiles: Floats, origins: Floats, lists: Ints, at_stake: Bools) -> None:
         (cells, width), size = lists.shape, tiles.shape[2]
-        points = np.ones((4, cells // tiles.shape[1], *tiles.shape[1:]))
-        points[:3] = tiles[:, None]
+        points = np.empty((4, cells // tiles.shape[1], *tiles.shape[1:]))
+        points[:3], points[3] = tiles[:, None], 1
         points = points.reshape(4, cells, size)
         self._points, self._origins = points[:3], origins.T[:3].copy()
 

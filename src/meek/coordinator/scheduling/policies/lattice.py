@@ -8,7 +8,7 @@ import numpy as np
 
 from meek.coordinator.scheduling.gaps import Bools
 from meek.protocol.errors import MeekError
-from meek.travel.geo import KM_PER_DEGREE, Floats, Place, degrees, distances_km, vectors
+from meek.travel.geo import KM_PER_DEGREE, Floats, Place, degrees, distances_km
 
 TILE_SIDE = 4
 MAX_POINTS = 1_000_000
@@ -91,13 +91,10 @@ def lattice_over(area: Area, points: int, step_deg: float | None = None) -> Latt
     lat, real_lat = _axis(area.south, area.north, rows)
     lon, real_lon = _axis(area.west, area.east, columns)
     shape = (len(lat) * len(lon), TILE_SIDE**2)
-    # A sine for each row and each column is enough.
-    phi, lam = np.radians(lat)[:, None, :, None], np.radians(lon)[:, None, :]
-    grid = np.empty((3, len(lat), len(lon), TILE_SIDE, TILE_SIDE))
-    grid[0], grid[1], grid[2] = np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)
-    xyz = grid.reshape(3, *shape)
+    xyz = _crossings(lat[:, None, :, None], lon[:, None, :]).reshape(3, *shape)
     counted = (real_lat[:, None, :, None] & real_lon[None, :, None, :]).reshape(shape)
-    centres = vectors(lat.mean(axis=1).repeat(len(lon)), np.tile(lon.mean(axis=1), len(lat)))
+    mid_lat, mid_lon = lat.sum(axis=1) / TILE_SIDE, lon.sum(axis=1) / TILE_SIDE
+    centres = _crossings(mid_lat[:, None], mid_lon).reshape(3, -1)
     offset_km = distances_km(xyz, centres[:, :, None])
     radius_km = offset_km.max(axis=1) + _MARGIN_KM
     # Corner to corner, unless the area wraps so far round that some point is farther.
@@ -107,7 +104,16 @@ def lattice_over(area: Area, points: int, step_deg: float | None = None) -> Latt
     return Lattice(xyz, counted, centres, offset_km, radius_km, diagonal_km)
 
 
+def _crossings(lat: Floats, lon: Floats) -> Floats:
+    """`vectors` for latitudes broadcast against longitudes, with one sine for each."""
+    phi, lam = np.radians(lat), np.radians(lon)
+    x, y = np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam)
+    return np.array([x, y, np.sin(phi) + np.zeros(lam.shape)])
+
+
 def _axis(low: float, high: float, count: int) -> tuple[Floats, Bools]:
-    values = np.linspace(low, high, count) if count > 1 else np.array([(low + high) / 2])
     index = np.arange(-(-count // TILE_SIDE) * TILE_SIDE).reshape(-1, TILE_SIDE)
-    return values[np.minimum(index, count - 1)], index < count
+    if count == 1:
+        return np.full(index.shape, (low + high) / 2), index < count
+    values = index * ((high - low) / (count - 1)) + low
+    return np.where(index < count - 1, values, high), index < count

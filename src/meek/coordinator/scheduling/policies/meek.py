@@ -38,7 +38,8 @@ class Meek:
         measure = expected_road_costs if choice.slots.schedule.travel.identity else expected_costs
         costs = measure(choice, forecast(self.settings, choice))
         slot = shortest_move(choice.slots.where(costs <= costs.min() + DISTANCE_TOLERANCE_KM))
-        least, runner_up = np.partition(costs, 1)[:2]
+        costs.partition(1)
+        least, runner_up = costs[:2].tolist()
         return slot.because(
             f"it leaves the next task an expected move of {least:.3f} km, "
             f"against {runner_up:.3f} km for the next best slot"
@@ -54,7 +55,7 @@ def expected_costs(choice: Choice, task: Forecast) -> Floats:
     slot_of_row = np.full(len(in_time), -1)
     slot_of_row[slots.rows] = np.arange(len(slots))
     # The last entry is for the -1 that stands for no gap.
-    slot_of_gap = np.append(slot_of_row[rows], -1)
+    slot_of_gap = np.concatenate([slot_of_row[rows], [-1]])
 
     coverage = Coverage(schedule.gaps.take(rows), slot_of_gap[:-1] >= 0, choice.ready_at, task)
     split = _Split(choice, task)

@@ -12,11 +12,11 @@ from meek.coordinator.scheduling.model import TIME_TOLERANCE_S
 from meek.coordinator.scheduling.policies.forecast import Forecast
 from meek.travel.geo import EARTH_RADIUS_KM, Floats, Singles, distances_km
 
-Steps = NDArray[np.uint16]
+Steps = NDArray[np.int16]
 
 STEPS_PER_RADIUS = 64
 # Stands for this many steps or more.
-FAR = 0x3FFF
+FAR = 0x1FFF
 # Single floats miss a chord by less than so many km, plus this share of the lattice's diagonal.
 _ERROR_KM, _ERROR_SHARE = 0.03, 5e-3
 # OpenBLAS gives a larger product to threads, which cost more than they save.
@@ -50,6 +50,7 @@ class Reach:
         scale = EARTH_RADIUS_KM / self._step_km
         self._origins = _terms((gaps.origin - middle) * scale, factor=-2, square_row=3)
         self._centres = _terms((lattice.centres - middle) * scale, factor=1, square_row=4).T
+        self._spread = self._origins[3].max(initial=0) ** 0.5 + self._centres[:, 4].max() ** 0.5 + 1
 
     def steps(self, tiles: slice) -> Steps:
         """From the centre of each of these tiles (rows) to each gap."""
@@ -60,16 +61,16 @@ class Reach:
             part = slice(first, first + rows)
             np.matmul(centres[part], self._origins, out=chords[part])
         np.sqrt(chords, out=chords)
-        if chords.max() > FAR:
+        if self._spread > FAR:
             np.minimum(chords, FAR, out=chords)
-        return chords.astype(np.uint16)
+        return chords.astype(np.int16)
 
     def steps_within(self, km: Floats) -> Steps:
         """The most steps that a place within so many km can be away."""
         return self._whole(km + self._error_km)
 
     def _whole(self, km: Floats) -> Steps:
-        steps: Steps = np.minimum(np.maximum(km / self._step_km, 0), FAR).astype(np.uint16)
+        steps: Steps = np.minimum(np.maximum(km / self._step_km, 0), FAR).astype(np.int16)
         return steps
 
 
