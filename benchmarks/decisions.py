@@ -1,6 +1,7 @@
 """One decision, in memory. Each is booked before the next, and the clock moves on between them."""
 
 import copy
+import gc
 import time
 import tracemalloc
 from collections.abc import Iterator
@@ -40,6 +41,8 @@ def team_and_one(busy: Scheduler, policy: Policy, priority: str) -> tuple[float,
     """Mean CPU seconds to decide a team of five, and its first member alone, in turns. The team
     needs every skill, and is booked. Teams that are rejected are left out."""
     scheduler, seconds = replace(copy.deepcopy(busy), policy=policy), []
+    # The copy brings on a full collection, which would cost as much as thirty of Greedy's teams.
+    gc.collect()
     for number, task in enumerate(islice(city.tasks(seed=3), 100)):
         one = replace(task, priority=priority)
         others = [replace(one, requires=frozenset([skill])) for skill in city.SKILLS]
