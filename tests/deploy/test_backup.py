@@ -45,6 +45,7 @@ def test_a_restored_backup_has_its_promises_under_a_new_epoch(
     assert report == {"path": str(backup), "region": "default", **counts}
     assert stat.S_IMODE(backup.stat().st_mode) == 0o600
     assert peer.submit("later")["outcome"] == "accepted"
+    peer.ask("get", {"id": "later"})  # by now the broker knows not to send that task again
     coordinator.kill()
 
     (tmp_path / "old").mkdir()

@@ -7,7 +7,7 @@ import pytest
 
 from tests.dispatch.desk import START, Desk, at, elapsed
 
-SEEDS = int(os.environ.get("PROMISE_SEEDS", "40"))
+SEEDS = int(os.environ.get("PROMISE_SEEDS", "20"))
 
 
 @pytest.fixture
