@@ -104,3 +104,12 @@ def test_real_weeks_agree_with_an_independent_implementation(scenario, greedy, t
     for policy, accepted in (("greedy", greedy), ("thrifty", thrifty)):
         measures = measure(simulate(week, load_policy(policy)))
         assert measures.accepted == pytest.approx(accepted, rel=0.01)
+
+
+def test_a_policy_that_raises_inside_a_library_is_reported_with_its_own_file_and_line():
+    def policy(choice):
+        return json.loads("{")
+
+    line = policy.__code__.co_firstlineno + 1
+    with pytest.raises(PolicyError, match=rf"test_policies\.py, line {line}$"):
+        Scheduler(Schedule([phone("a")]), policy).decide(TASK, 0)

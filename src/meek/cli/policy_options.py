@@ -55,7 +55,7 @@ policy_options = bundle(
         option(
             "--policy",
             default="meek",
-            help="meek, greedy, thrifty, foresight, random, or package.module:name.",
+            help="meek, foresight, thrifty, soonest, greedy, random, or package.module:name.",
         ),
         seed_option,
         option(

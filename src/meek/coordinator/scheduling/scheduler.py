@@ -243,7 +243,10 @@ class Case:
         try:
             picked = policy(choice)
         except Exception as error:
-            frame = traceback.extract_tb(error.__traceback__)[-1]
+            # The last line of the policy's own file, and not one deep in a library that it calls.
+            frames = traceback.extract_tb(error.__traceback__)
+            own = frames[min(1, len(frames) - 1)].filename
+            frame = next(frame for frame in reversed(frames) if frame.filename == own)
             raise PolicyError(
                 f"the policy failed on task {self.task.id}: {error!r}, "
                 f"in {frame.filename}, line {frame.lineno}"
