@@ -133,7 +133,8 @@ class Evidence:
         return self.well_known and agreed and not held_back
 
     def could_do(self, part):
-        if not self.willing(part.task, part.booking):
+        listed = any(entry["task"] == part.task for entry in self.plan)
+        if not (listed and self.willing(part.task, part.booking)):
             return False
         start = self.latest_start(part.task)
         return start <= part.start + 120 and self.free_for(part.requires, start + part.duration_s)
