@@ -133,8 +133,7 @@ class Evidence:
         return self.well_known and agreed and not held_back
 
     def could_do(self, part):
-        listed = any(entry["task"] == part.task for entry in self.plan)
-        if not (listed and self.willing(part.task, part.booking)):
+        if not self.willing(part.task, part.booking):
             return False
         start = self.latest_start(part.task)
         return start <= part.start + 120 and self.free_for(part.requires, start + part.duration_s)
@@ -197,11 +196,15 @@ class Evidence:
             duration_s = seconds(entry["end"]) - start
             key = entry["task"], entry["booking"]
             if entry["state"] == "started" or self.said(*key, "started"):
+                if entry["task"] == task:
+                    return now
                 asked_s = 3600 * self.said(*key, "extend")
                 free_at += max(duration_s, now - start, UNKNOWN_WORK_S) + asked_s
             else:
                 trip_s = self.trip_s(place, target) if place else self.longest_trip_s(target)
                 start = max(start, free_at + trip_s)
+                if self.phone.active and self.phone.active.key == key and self.phone.journey:
+                    start = max(start, self.phone.journey.arrives_at)  # it may truly be slow
                 if entry["task"] == task:
                     return start
                 free_at = start + duration_s

@@ -138,6 +138,7 @@ class Judge(Witness):
             for old, _ in pairs
             if old.phone not in staying and not self.phones[old.phone].could_do(old)
         ]
+        lost = [o for o in lost if not self.phones[o.phone].willing(o.task, o.booking)] or lost
         starts = [new.start for _, new in pairs]
         if (
             not lost

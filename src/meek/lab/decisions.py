@@ -30,7 +30,7 @@ def write_decisions(
 def write_moves(path: Path, run: Run) -> None:
     """Every trip that did not end at a booking."""
     moves = sorted([*run.post_moves, *run.turned_round], key=lambda move: move.leave)
-    rows = ([m.phone, time_cell(m.leave), m.post.lat, m.post.lon] for m in moves)
+    rows = ((m.phone, time_cell(m.leave), m.post.lat, m.post.lon) for m in moves)
     write_table(path, ["phone", "leave", "lat", "lon"], rows)
 
 

@@ -134,4 +134,4 @@ class Tally(Witness):
 
 
 def parts_of(status: Status) -> list[Status | TeamMember]:
-    return [*(status.team or [status])]
+    return [*status.team] if status.team else [status]

@@ -3,8 +3,10 @@
 import asyncio
 import math
 import secrets
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import lru_cache
+from typing import cast
 
 from meek.phone_agent.behaviour import EmulatedPhone
 from meek.phone_agent.habits import Habits, PhoneSpec
@@ -107,7 +109,9 @@ class PhoneAgent:
             self._plan = read(Assignments, message.payload)
             self._hear()
         elif message.topic == self._topics.closures:
-            self._habits = replace(self._habits, travel=_under(self._map, message.payload))
+            self._habits = replace(
+                self._habits, travel=_under(cast(Hashable, self._map), message.payload)
+            )
             if self._phone:
                 self._act(self._phone.reroute(self._habits.travel, self._clock.now()))
         elif not message.retained and self._phone and self._link.connected:

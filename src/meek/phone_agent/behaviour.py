@@ -15,7 +15,7 @@ from functools import partial
 from typing import Any
 
 from meek.phone_agent.habits import Habits, PhoneSpec
-from meek.phone_agent.job import Job
+from meek.phone_agent.job import Job, Journey
 from meek.phone_agent.realism import HumanLuck, Luck
 from meek.phone_agent.reporter import Reporter
 from meek.phone_agent.whereabouts import Whereabouts
@@ -62,6 +62,10 @@ class EmulatedPhone:
     @property
     def working(self) -> Job | None:
         return self.active if self.active and "started" in self.active.reports else None
+
+    @property
+    def journey(self) -> Journey | None:
+        return self._where.journey
 
     @property
     def next_wake(self) -> float:
