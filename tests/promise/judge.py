@@ -299,7 +299,9 @@ class Judge(Witness):
         if new.state == "failed":
             require(not (idle := self.stand_ins(old)), "failed", f"{what}, with {idle} idle")
         if lost:
-            self.check_loss(old, new, what, amending=cause == ("amend", name))
+            # An amendment changes what its phone can do, for that task and those behind it.
+            held = {entry["task"] for entry in self.phones[old.phone].plan}
+            self.check_loss(old, new, what, amending=cause[0] == "amend" and cause[1] in held)
 
     def has_set_out(self, part):
         phone = self.phones[part.phone]
@@ -317,11 +319,11 @@ class Judge(Witness):
         if old.state == "started" or amending:
             return
         if new.reason in ("offline", "unconfirmed"):
-            require(
-                seconds(phone.entry(old.task)["leave_by"]) < now + FAR_AHEAD_S,
-                "far booking lost",
-                what,
+            origins = [(entry["lat"], entry["lon"]) for entry in phone.plan]
+            trip_s = max(
+                phone.longest_trip_s(old.place), *(phone.trip_s(o, old.place) for o in origins)
             )
+            require(old.start - trip_s < now + FAR_AHEAD_S, "far booking lost", what)
         if not phone.willing(old.task, old.booking) or (old.task, old.phone) in self.finished:
             return
         start = phone.latest_start(old.task)
