@@ -33,8 +33,11 @@ def test_mqtt_5_messages_with_properties_reach_older_subscribers(spawn):
         will = properties(PacketTypes.WILLMESSAGE, ContentType="application/json")
         new.will_set(f"{peer.prefix}will", "0", properties=will)
         new.on_message = lambda _client, _data, message: heard.append(message.payload)
+        subscribed = []
+        new.on_subscribe = lambda *_: subscribed.append(True)
         new.connect("127.0.0.1", v5_port)
         new.subscribe(f"{peer.prefix}x")
+        wait_for(lambda: new.loop(0.01) == 0 and subscribed)
         every = properties(
             PayloadFormatIndicator=1,
             MessageExpiryInterval=60,
@@ -44,7 +47,7 @@ def test_mqtt_5_messages_with_properties_reach_older_subscribers(spawn):
             UserProperty=("a", "b" * 300),
             TopicAlias=7,
         )
-        new.publish(f"{peer.prefix}x", "1", 1, True, every)
+        new.publish(f"{peer.prefix}x", "1", 1, False, every)
         new.publish("", "2", 0, False, properties(TopicAlias=7))
         wait_for(lambda: new.loop(0.01) == 0 and len(heard) == 2)
         new.socket().close()

@@ -126,8 +126,10 @@ def test_a_burst_is_all_answered_and_progress_does_not_wait_behind_it(
 
 
 def test_with_a_map_a_trip_is_as_long_as_its_roads(mosquitto, serve, connect, tmp_path):
-    serve(mosquitto, "--roads", town_map(tmp_path))
+    process = serve(mosquitto, "--roads", town_map(tmp_path), "--supervisor", "desk")
     peer = connect(mosquitto)
     peer.enrol("p1", lat=HOME["lat"] + 0.01, lon=HOME["lon"] + 0.01)
     # North and then east, where the straight line is 1.34 km.
     assert peer.submit("t1")["distance_km"] == pytest.approx(1.112 + 0.750, abs=0.01)
+    peer.send("roads/close/desk", {"id": "fair", **HOME, "radius_m": 50})
+    process.wait_for_log("closed", id="fair")

@@ -10,7 +10,7 @@ from meek.protocol.clock import rfc3339
 
 log = structlog.get_logger()
 
-_SHOWN = ("phone", "member", "moved_from", "reason", "detail", "event")
+_SHOWN = ("phone", "member", "moved_from", "reason", "detail", "event", "id", "map")
 _LEVELS = {
     **dict.fromkeys(("moved", "failed", "late", "early", "alert"), "warning"),
     "confirmed": "debug",
@@ -49,6 +49,8 @@ def log_events(changes: Changes) -> None:
     for event in changes.events:
         data, kind = event.data, event.kind
         fields = {("report" if k == "event" else k): data[k] for k in _SHOWN if data.get(k)}
+        if "closure" in data:
+            fields["id"] = data["closure"]["id"]
         if data.get("start"):
             fields["start"] = rfc3339(data["start"])
         if alert := alert_of(event):
