@@ -499,3 +499,20 @@ def test_the_only_phone_is_not_called_off_while_it_is_heard_at_the_place_unconfi
     desk.submit()
     desk.report("p", 1500, confirms=True)
     assert (desk.status()["state"], desk.alert()) == ("assigned", "not_started")
+
+
+def test_one_stray_fix_does_not_take_a_task_from_someone_at_the_door(pair):
+    pair.submit(**SCENE)
+    pair.wait_until(200)
+    pair.report("near", 1400, 300, **SCENE)
+    pair.state("third", **SCENE)
+    pair.report("near", 1700, 300, lat=47.64)
+    assert (pair.standing(), pair.alert()) == (("assigned", "near", None), "not_started")
+
+
+def test_a_phone_that_wins_back_lost_work_by_finishing_it_is_free(pair):
+    end = at_work(pair)
+    pair.wait_until(end + 1000)
+    pair.progress("near", "done", booking=1)
+    assert pair.standing() == ("done", "near", "reclaimed")
+    assert elapsed(pair.quote(**SCENE)["start"]) == end + 1060

@@ -125,8 +125,7 @@ class Outlook:
         by_last_word = grown_end(end, spoke_at) if heard_over else end
         expected = by_last_word if silent or moved_on or not over else grown_end(end, now)
         there = distance_km(self._position.place, record.place) <= _AT_WORK_KM
-        booking.away_at = None if there else booking.away_at or self._position.at
-        left = moved_on or (booking.away_at is not None and self._position.at > booking.away_at)
+        left = self._has_left(booking, there) or moved_on
 
         prospect = Prospect(entry, started_at, expected, left_behind=moved_on)
         if moved_on and over:
@@ -166,6 +165,8 @@ class Outlook:
         if self._place != leg.origin:
             trip_s = self._travel.trip(self._place, place, phone.pace).time_s
         there = self._first and is_near(self._place, place) and trip_s < math.inf
+        if self._first and booking.visited and not self._has_left(booking, there):
+            there, trip_s = True, trip_s if there else 0.0
         under_way = self._first and self._position.at > leg.leave_by and trip_s < math.inf
         coming = self._first and self._is_coming(booking, leg)
         arrival = on_duty = max(booking.start, self._free_at + trip_s)
@@ -192,8 +193,16 @@ class Outlook:
         been_and_gone = booking.visited and not there and self._position.at > leg.booking.end
         if not (been_and_gone or start == math.inf):
             self._place, self._first = place, False
-            self._free_at, self._at_best = prospect.end, at_best + duration_s
+            # One that has not agreed to go is not stuck on the way: it may be on to the next.
+            agreed = coming or booking.state != "assigned" or not self._phone.terms.confirms
+            self._free_at = prospect.end if agreed else max(arrival, at_best) + duration_s
+            self._at_best = at_best + duration_s
         return prospect
+
+    def _has_left(self, booking: BookingRecord, there: bool) -> bool:
+        """Of a phone that has been at the place. One fix from elsewhere is not enough."""
+        booking.away_at = None if there else booking.away_at or self._position.at
+        return booking.away_at is not None and self._position.at > booking.away_at
 
     def _is_coming(self, booking: BookingRecord, leg: Leg) -> bool:
         """Whether it has come much nearer than where it waited, about the time that it should."""

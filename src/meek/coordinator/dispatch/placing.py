@@ -111,6 +111,8 @@ def finish(region: Region, entry: Entry, at: float, now: float) -> None:
     """The work is done, so the phone is free, at that place."""
     phone, booking = region.phones[entry.booking.phone], entry.booking
     booking.state, booking.done_at = "done", at
+    if phone.unbooked_work and phone.unbooked_work.task == entry.record.id:
+        phone.unbooked_work = None
     region.adopt({phone.id: region.schedule.plans[phone.id].without(entry.record.id)}, now)
     region.stand(phone, Fix.of(entry.record.place, at), now)
     region.freed.add(phone.id)

@@ -59,7 +59,7 @@ class BookingRecord:
     visited: bool = False
     """The phone has been seen at the place."""
     away_at: float | None = None
-    """At work: the first of the fixes that have since all put it elsewhere."""
+    """Once it has been there: the first of the fixes that have since all put it elsewhere."""
     overtaken: bool = False
     """The phone has since started other work."""
     started_too_early: bool = False
