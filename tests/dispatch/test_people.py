@@ -503,7 +503,7 @@ def test_the_only_phone_is_not_called_off_while_it_is_heard_at_the_place_unconfi
 
 def test_one_stray_fix_does_not_take_a_task_from_someone_at_the_door(pair):
     pair.submit(**SCENE)
-    pair.wait_until(200)
+    pair.report("near", 200, 200, **SCENE)
     pair.report("near", 1400, 300, **SCENE)
     pair.state("third", **SCENE)
     pair.report("near", 1700, 300, lat=47.64)
