@@ -218,3 +218,10 @@ def test_with_no_phones_simulate_draws_a_fleet_that_can_be_saved(tmp_path):
     assert "Accepted 3" in " ".join(drawn.split()) and simulate(tmp_path) == drawn
     with pytest.raises(MeekError, match="would destroy the input"):
         simulate(tmp_path, "--fleet", 1, "--save-fleet", phones)
+
+
+def test_sizes_of_fleet_that_are_set_for_compare_do_not_reach_simulate(tmp_path, monkeypatch):
+    plain = simulate(save(tmp_path), "--json")
+    (tmp_path / "meek.toml").write_text("fleet = [1, 12]")
+    monkeypatch.setenv("MEEK_FLEET", "1,12")
+    assert simulate(tmp_path, "--json", "--config", tmp_path / "meek.toml") == plain

@@ -66,7 +66,7 @@ def _parameters(command: click.Command) -> dict[str, click.Parameter]:
 
 
 def _load_config(ctx: click.Context, _: click.Parameter, path: Path | None) -> None:
-    """Top-level keys serve every command that has the flag; a `[serve]` table serves that one."""
+    """A top-level key serves each command whose flag has a variable; `[serve]` serves one."""
     if path is None:
         return
     root = ctx.find_root().command
@@ -83,7 +83,7 @@ def _load_config(ctx: click.Context, _: click.Parameter, path: Path | None) -> N
     own, defaults = _parameters(ctx.command), {}
     table = tables.get(ctx.find_root().invoked_subcommand or "", {})
     for key, value in [*settings.items(), *table.items()]:
-        if parameter := own.get(_key(key)):
+        if (parameter := own.get(_key(key))) and (parameter.envvar or key in table):
             # As text, so that a value in the file is checked exactly as a flag's is.
             values = [str(item) for item in (value if isinstance(value, list) else [value])]
             defaults[str(parameter.name)] = values if parameter.multiple else ",".join(values)

@@ -101,7 +101,8 @@ scenario_options = bundle(
     [
         option("--limit", metavar="N", type=click.IntRange(1), help="Run only the first N tasks."),
         flexible_option,
-        option(
+        # With no variable and no top-level setting: those are `compare`'s, and may list several.
+        click.option(
             "--fleet",
             "fleet_size",
             metavar="N",
