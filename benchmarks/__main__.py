@@ -16,7 +16,7 @@ def hardware() -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Print the table of docs/performance.md.")
+    parser = argparse.ArgumentParser(description="Measure the figures of docs/performance.md.")
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
     parts = parser.parse_args().parts or PARTS
     if unknown := set(parts) - set(PARTS):
