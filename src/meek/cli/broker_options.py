@@ -9,13 +9,12 @@ import click
 from click.core import ParameterSource
 
 from meek.cli.options import bundle, option, read_text
+from meek.cli.values import EXISTING_FILE
 from meek.protocol.errors import MeekError
 from meek.protocol.topics import Topics
 
 if TYPE_CHECKING:
     from meek.protocol.broker import Broker
-
-_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
 @dataclass(frozen=True)
@@ -84,10 +83,20 @@ broker_options = bundle(
         ),
         option("--region", default="default", help="The region, which has one coordinator."),
         option("--username", help="Account on the broker."),
-        option("--password-file", type=_FILE, help="File with its password; or set MEEK_PASSWORD."),
-        option("--ca-file", type=_FILE, help="Authority to trust for TLS, if not the system's."),
-        option("--cert-file", type=_FILE, help="Client certificate, where the broker wants one."),
-        option("--key-file", type=_FILE, help="That certificate's key."),
+        option(
+            "--password-file",
+            type=EXISTING_FILE,
+            help="File with its password; or set MEEK_PASSWORD.",
+        ),
+        option(
+            "--ca-file", type=EXISTING_FILE, help="Authority to trust for TLS, if not the system's."
+        ),
+        option(
+            "--cert-file",
+            type=EXISTING_FILE,
+            help="Client certificate, where the broker wants one.",
+        ),
+        option("--key-file", type=EXISTING_FILE, help="That certificate's key."),
         option(
             "--log-level",
             type=click.Choice(["debug", "info", "warning", "error"], case_sensitive=False),

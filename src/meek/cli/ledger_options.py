@@ -7,14 +7,14 @@ import click
 from click.core import ParameterSource
 
 from meek.cli.options import Decorator, bundle, option, read_text
-from meek.cli.values import Parsed
+from meek.cli.values import EXISTING_FILE, Parsed
 from meek.coordinator.ledger.location import Location, PostgresUrl, locate
 from meek.protocol.durations import parse_duration
 from meek.protocol.errors import MeekError
 
 password_file_option = option(
     "--db-password-file",
-    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    type=EXISTING_FILE,
     help="File with PostgreSQL's password; or set MEEK_DB_PASSWORD.",
 )
 region_option = option("--region", help="Which region, in a database that holds several.")

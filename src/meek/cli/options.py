@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from meek.cli.values import ZONE
+from meek.cli.values import FILE, ZONE
 from meek.protocol.errors import MeekError
 from meek.protocol.text import local_zone, suggestion
 
@@ -28,7 +28,7 @@ def subcommand(name: str) -> Callable[[Function], click.Command]:
     """`click.command`, with `--config`."""
     config = option(
         "--config",
-        type=click.Path(dir_okay=False, path_type=Path),
+        type=FILE,
         is_eager=True,
         expose_value=False,
         callback=_load_config,

@@ -4,11 +4,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import click
-
 from meek.cli.file_options import given_conventions
 from meek.cli.options import bundle, option
-from meek.cli.values import number
+from meek.cli.values import FILE, number
 from meek.protocol.errors import MeekError
 
 if TYPE_CHECKING:
@@ -56,7 +54,7 @@ planning_options = bundle(
         option(
             "--post-places",
             metavar="CSV",
-            type=click.Path(dir_okay=False, path_type=Path),
+            type=FILE,
             help="Suggest only these places: a file with name, lat and lon.",
         ),
         option(

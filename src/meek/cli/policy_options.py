@@ -9,7 +9,7 @@ import click
 
 from meek.cli.file_options import given_conventions
 from meek.cli.options import bundle, option, seed_option
-from meek.cli.values import BOX, DURATION, number
+from meek.cli.values import BOX, DURATION, FILE, number
 
 if TYPE_CHECKING:
     from meek.coordinator.scheduling.choice import Policy
@@ -60,7 +60,7 @@ policy_options = bundle(
         seed_option,
         option(
             "--prime",
-            type=click.Path(dir_okay=False, path_type=Path),
+            type=FILE,
             help="A tasks.csv of past calls for the policy to learn from.",
         ),
         option("--area", type=BOX, help="Meek: where the next task may fall, or 'globe'."),

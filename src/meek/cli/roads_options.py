@@ -3,9 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import click
-
 from meek.cli.options import bundle, option
+from meek.cli.values import FILE
 
 if TYPE_CHECKING:
     from meek.travel.model import Travel
@@ -25,7 +24,7 @@ roads_option = bundle(
         option(
             "--roads",
             metavar="MAP",
-            type=click.Path(dir_okay=False, path_type=Path),
+            type=FILE,
             help="Travel by the roads of a map from `meek roads build`, not in straight lines.",
         )
     ],

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from meek.cli.options import bundle, option
-from meek.cli.values import DURATION, number
+from meek.cli.values import DURATION, FILE, number
 from meek.files.conventions import Conventions
 from meek.protocol import limits
 from meek.protocol.errors import MeekError
@@ -113,7 +113,7 @@ scenario_options = bundle(
         option(
             "--save-fleet",
             metavar="CSV",
-            type=click.Path(dir_okay=False, path_type=Path),
+            type=FILE,
             help="Write the fleet that was used here, as a phones.csv.",
         ),
     ],

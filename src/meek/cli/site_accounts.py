@@ -10,7 +10,7 @@ import click
 
 from meek.cli.file_options import file_options
 from meek.cli.options import Function
-from meek.cli.values import PORT
+from meek.cli.values import FILE, FOLDER, PORT
 from meek.files.conventions import Conventions
 from meek.protocol.errors import MeekError
 from meek.protocol.text import printable
@@ -20,10 +20,8 @@ if TYPE_CHECKING:
     from meek.site.record import Role
 
 accounts = click.Group()
-folder_argument = click.argument(
-    "folder", metavar="DIR", type=click.Path(file_okay=False, path_type=Path)
-)
-_csv = click.argument("csv", type=click.Path(dir_okay=False, path_type=Path))
+folder_argument = click.argument("folder", metavar="DIR", type=FOLDER)
+_csv = click.argument("csv", type=FILE)
 _names = click.argument("names", metavar="NAME...", nargs=-1, required=True)
 _region = click.option("--region", help="Needed where the site has several.")
 

@@ -6,6 +6,7 @@ import re
 import sys
 from collections.abc import Callable
 from datetime import UTC, datetime, time, timedelta, timezone, tzinfo
+from pathlib import Path
 from typing import Any
 
 import click
@@ -156,3 +157,6 @@ DURATION = _Duration(remarks_in_scripts=False)
 TASK_DURATION = _Duration(remarks_in_scripts=True)
 ZONE = Parsed("zone", _zone)
 BOX = Parsed("s,w,n,e", _box)
+FILE = click.Path(dir_okay=False, path_type=Path)
+EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)

@@ -9,7 +9,7 @@ from meek.cli.file_options import file_options
 from meek.cli.ledger_options import located, password_file_option, region_option
 from meek.cli.options import json_option, option, subcommand
 from meek.cli.scenario_options import flexible_option
-from meek.cli.values import DURATION
+from meek.cli.values import DURATION, FILE
 from meek.files.conventions import Conventions
 from meek.protocol.text import count, printable
 
@@ -32,14 +32,14 @@ _USAGE = "give a scenario's folder and a decisions file, or a ledger: DIR DECISI
 @option(
     "--moves",
     metavar="CSV",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=FILE,
     help="Decisions: the moves to posts that their run wrote.",
 )
 @option(
     "--roads",
     "map_file",
     metavar="MAP",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=FILE,
     help="Hold each trip to its time on this map, under a ledger's closures.",
 )
 @option("--tolerance", type=DURATION, default="0.002s", help="How far a time may be off.")

@@ -10,7 +10,7 @@ from meek.cli.options import json_option, option, seed_option, subcommand
 from meek.cli.run_options import SIMULATED_TURNOUT_HELP, RunFlags, run_options
 from meek.cli.scenario_options import flexible_option, lists_phones, read_source, speed_option
 from meek.cli.study_options import jobs_option, policy_names
-from meek.cli.values import DURATION, Parsed
+from meek.cli.values import DURATION, FILE, Parsed
 from meek.files.conventions import Conventions
 from meek.protocol.errors import MeekError, require_extra
 from meek.protocol.text import printable
@@ -55,7 +55,7 @@ def _sizes(text: str) -> list[int]:
 @option(
     "--out",
     metavar="HTML",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=FILE,
     default="meek-report.html",
     help="Write the report here.",
 )

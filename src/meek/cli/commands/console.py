@@ -6,14 +6,13 @@ import click
 
 from meek.cli.broker_options import Target, broker_options
 from meek.cli.options import option, read_text, subcommand
-from meek.cli.values import ZONE, Parsed
+from meek.cli.values import EXISTING_FILE, ZONE, Parsed
 from meek.console.presets import EXAMPLE, parse_preset
 from meek.console.settings import DEFAULT_HOST, DEFAULT_PORT, ConsoleSettings, require_console
 
 if TYPE_CHECKING:
     from meek.console.client import ConsoleClient
 
-_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _PRESET = Parsed("preset", parse_preset)
 _PRESET.envvar_list_splitter = ";"  # type: ignore[misc]
 
@@ -23,17 +22,17 @@ _PRESET.envvar_list_splitter = ";"  # type: ignore[misc]
 @option("--host", default=DEFAULT_HOST, help="Address to listen on. Beyond loopback needs a token.")
 @option(
     "--token-file",
-    type=_FILE,
+    type=EXISTING_FILE,
     help="File with the token that opens the page; or set MEEK_TOKEN.",
 )
 @option("--client", "name", help="Name to send under.  [default: the username, else console]")
 @option("--read-only", is_flag=True, help="Only watch: publish nothing.")
-@option("--tls-cert", type=_FILE, help="Serve HTTPS with this PEM certificate.")
-@option("--tls-key", type=_FILE, help="Its key, unless the certificate's file holds it.")
+@option("--tls-cert", type=EXISTING_FILE, help="Serve HTTPS with this PEM certificate.")
+@option("--tls-key", type=EXISTING_FILE, help="Its key, unless the certificate's file holds it.")
 @option("--timezone", type=ZONE, help="Zone to show times in.  [default: each browser's own]")
 @option(
     "--roads",
-    type=_FILE,
+    type=EXISTING_FILE,
     metavar="MAP",
     help="Draw this map's streets and routes, and find addresses in it.",
 )

@@ -6,17 +6,15 @@ import click
 
 from meek.cli.ledger_options import ledger_option, region_option
 from meek.cli.options import json_option, option, subcommand
-from meek.cli.values import WHEN, When, past
+from meek.cli.values import FOLDER, WHEN, When, past
 from meek.coordinator.ledger.location import Location
 from meek.protocol.errors import MeekError
 from meek.protocol.text import count, printable
 
-_FOLDER = click.Path(file_okay=False, path_type=Path)
-
 
 @subcommand("export")
-@click.argument("folder", metavar="DIR", type=_FOLDER, required=False)
-@option("--out", metavar="DIR", type=_FOLDER, help="Another way to give DIR.")
+@click.argument("folder", metavar="DIR", type=FOLDER, required=False)
+@option("--out", metavar="DIR", type=FOLDER, help="Another way to give DIR.")
 @ledger_option()
 @region_option
 @option("--since", type=WHEN, help="Only tasks received from this time, or for this long, as 30d.")

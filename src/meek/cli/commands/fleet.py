@@ -10,7 +10,7 @@ from meek.cli.file_options import file_options
 from meek.cli.fleet_options import fault_option, realistic_option
 from meek.cli.options import option, seed_option, subcommand
 from meek.cli.roads_options import roads_option
-from meek.cli.values import DURATION, number
+from meek.cli.values import DURATION, FILE, number
 from meek.files.conventions import Conventions
 from meek.protocol.errors import MeekError
 
@@ -19,18 +19,16 @@ if TYPE_CHECKING:
     from meek.protocol.broker import Broker
     from meek.travel.model import Travel
 
-_FILE = click.Path(dir_okay=False, path_type=Path)
-
 
 @subcommand("fleet")
-@option("--phones", metavar="CSV", type=_FILE, help="id,lat,lon,capabilities,max_speed_kmh")
+@option("--phones", metavar="CSV", type=FILE, help="id,lat,lon,capabilities,max_speed_kmh")
 @option("--count", metavar="N", type=click.IntRange(1, 100_000), help="Make up this many instead.")
 @option("--lat", type=number(-90, 90), default=47.61, help="Middle of the made-up fleet.")
 @option("--lon", type=number(-180, 180), default=-122.33, help="Middle of the made-up fleet.")
 @option(
     "--credentials",
     metavar="CSV",
-    type=_FILE,
+    type=FILE,
     help="username,password for each phone, whose username is its id.",
 )
 @option(

@@ -7,7 +7,7 @@ import click
 
 from meek.cli.file_options import file_options
 from meek.cli.options import bundle, json_option, option, subcommand
-from meek.cli.values import TASK_DURATION
+from meek.cli.values import FILE, TASK_DURATION
 from meek.files.conventions import Conventions
 from meek.protocol.clock import moment, rfc3339
 from meek.protocol.errors import MeekError
@@ -16,7 +16,6 @@ from meek.protocol.text import aligned, count, printable
 if TYPE_CHECKING:
     from meek.lab.importer import Imported
 
-_FILE = click.Path(dir_okay=False, path_type=Path)
 _KINDS_SHOWN = 10
 _COLUMN_HELP = {
     "time": "When each call came in; or its hour,minute.",
@@ -53,8 +52,8 @@ _layout_options = bundle(
 
 
 @subcommand("import")
-@click.argument("log", type=_FILE)
-@option("--out", metavar="CSV", type=_FILE, required=True, help="The tasks.csv to write.")
+@click.argument("log", type=FILE)
+@option("--out", metavar="CSV", type=FILE, required=True, help="The tasks.csv to write.")
 @option(
     "--reach", type=TASK_DURATION, default="15m", help="Work must start within this of the call."
 )
@@ -62,11 +61,11 @@ _layout_options = bundle(
 @option(
     "--rules",
     metavar="CSV",
-    type=_FILE,
+    type=FILE,
     help="Values by kind of call, under the header kind,requires,duration,reach,priority.",
 )
 @option("--teams", is_flag=True, help="Keep an incident's units as a team, with times on scene.")
-@option("--problems", metavar="CSV", type=_FILE, help="List every skipped row and far point here.")
+@option("--problems", metavar="CSV", type=FILE, help="List every skipped row and far point here.")
 @file_options
 @_layout_options
 @json_option

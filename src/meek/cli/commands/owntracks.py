@@ -6,7 +6,7 @@ import click
 from meek.cli.broker_options import Target, broker_options
 from meek.cli.file_options import file_options
 from meek.cli.options import option, subcommand
-from meek.cli.values import DURATION
+from meek.cli.values import DURATION, FILE, FOLDER
 from meek.files.conventions import Conventions
 from meek.protocol.errors import MeekError
 from meek.protocol.text import printable
@@ -14,14 +14,12 @@ from meek.protocol.text import printable
 if TYPE_CHECKING:
     from meek.phone_agent.owntracks.bridge import Bridge
 
-_FILE = click.Path(dir_okay=False, path_type=Path)
-
 
 @subcommand("owntracks")
 @option(
     "--roster",
     metavar="CSV",
-    type=_FILE,
+    type=FILE,
     required=True,
     help="id,user,device,capabilities,max_speed_kmh",
 )
@@ -43,10 +41,10 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @option(
     "--setup",
     metavar="DIR",
-    type=click.Path(file_okay=False, path_type=Path),
+    type=FOLDER,
     help="Write each phone's .otrc set-up file here, and stop.",
 )
-@option("--credentials", metavar="CSV", type=_FILE, help="username,password for those files.")
+@option("--credentials", metavar="CSV", type=FILE, help="username,password for those files.")
 @file_options
 @broker_options
 def command(

@@ -7,7 +7,7 @@ import click
 
 from meek.cli.options import json_option, option, seed_option, subcommand
 from meek.cli.study_options import jobs_option, policy_names
-from meek.cli.values import BOX, Parsed, number
+from meek.cli.values import BOX, FOLDER, Parsed, number
 
 if TYPE_CHECKING:
     from meek.lab.paper.output import Record
@@ -30,7 +30,7 @@ def _area(text: str) -> tuple[float, ...]:
 @option(
     "--out",
     metavar="DIR",
-    type=click.Path(file_okay=False, path_type=Path),
+    type=FOLDER,
     default="meek-paper",
     help="Folder for the figures and CSV.",
 )

@@ -10,11 +10,9 @@ from meek.cli.options import json_option, option, subcommand
 from meek.cli.policy_options import policy_options
 from meek.cli.run_options import run_options
 from meek.cli.scenario_options import ScenarioFlags, scenario_options
-from meek.cli.values import DURATION, TIME_SCALE
+from meek.cli.values import DURATION, FILE, TIME_SCALE
 from meek.files.conventions import Conventions
 from meek.protocol.errors import MeekError
-
-_FILE = click.Path(dir_okay=False, path_type=Path)
 
 
 @subcommand("replay")
@@ -31,8 +29,8 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
     type=DURATION,
     help="Time for a phone to hear and react.  [default: 60s, or 0.2 real seconds if longer]",
 )
-@option("--out", metavar="CSV", type=_FILE, help="Write each task's decision here.")
-@option("--keep-ledger", "db", type=_FILE, help="Keep the ledger in this new file.")
+@option("--out", metavar="CSV", type=FILE, help="Write each task's decision here.")
+@option("--keep-ledger", "db", type=FILE, help="Keep the ledger in this new file.")
 @option("--console", is_flag=True, help="Serve the console too, and stay up after the summary.")
 @run_options
 @fault_option

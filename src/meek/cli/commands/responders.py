@@ -8,6 +8,7 @@ import click
 from meek.cli.broker_options import Target, broker_options
 from meek.cli.file_options import file_options
 from meek.cli.options import option, subcommand
+from meek.cli.values import FILE, FOLDER
 from meek.files.conventions import Conventions
 from meek.protocol.errors import MeekError, require_extra
 
@@ -17,32 +18,30 @@ if TYPE_CHECKING:
     from meek.responders.service import Service
     from meek.responders.web import Certificate
 
-_FILE = click.Path(dir_okay=False, path_type=Path)
-
 
 @subcommand("responders")
 @option(
     "--roster",
     metavar="CSV",
-    type=_FILE,
+    type=FILE,
     required=True,
     help="id, and any of name,mobile,capabilities,max_speed_kmh,mode,lat,lon,notify",
 )
 @option("--port", type=click.IntRange(1, 65535), default=8090, help="Port of the page.")
 @option("--host", default="127.0.0.1", help="Address to listen on.")
 @option("--public-url", metavar="URL", help="Where phones reach the page.  [default: as above]")
-@option("--tls-cert", type=_FILE, help="Certificate with which to serve HTTPS.")
-@option("--tls-key", type=_FILE, help="That certificate's key.")
+@option("--tls-cert", type=FILE, help="Certificate with which to serve HTTPS.")
+@option("--tls-key", type=FILE, help="That certificate's key.")
 @option(
     "--state",
     metavar="DIR",
-    type=click.Path(file_okay=False, path_type=Path),
+    type=FOLDER,
     help="Folder for the links and answers.  [default: ROSTER-state, beside the roster]",
 )
 @option("--ntfy", metavar="URL", help="An ntfy server, for everyone whose notify is empty.")
 @option("--alert-details", is_flag=True, help="Put notes and places in alerts.")
 @option("--print-links", is_flag=True, help="Print id,link for each person, and stop.")
-@option("--qr-sheet", metavar="HTML", type=_FILE, help="Write a page of QR codes, and stop.")
+@option("--qr-sheet", metavar="HTML", type=FILE, help="Write a page of QR codes, and stop.")
 @option("--revoke", metavar="ID", help="End this person's link, print their new one, and stop.")
 @file_options
 @broker_options

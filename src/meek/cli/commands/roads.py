@@ -8,7 +8,7 @@ import click
 
 from meek.cli import road_closures
 from meek.cli.options import json_option, option, subcommand
-from meek.cli.values import BOX, number
+from meek.cli.values import BOX, FILE, number
 from meek.protocol.errors import MeekError, require_extra
 from meek.protocol.text import count, printable, span
 
@@ -16,13 +16,12 @@ if TYPE_CHECKING:
     from meek.travel.geo import Place
     from meek.travel.roads.travel import Roads
 
-_FILE = click.Path(dir_okay=False, path_type=Path)
 _BY = {"car": "by car", "bike": "by bike", "foot": "on foot"}
 
 
 @subcommand("build")
-@click.argument("extract", type=_FILE)
-@option("--out", metavar="MAP", type=_FILE, required=True, help="The map file to write.")
+@click.argument("extract", type=FILE)
+@option("--out", metavar="MAP", type=FILE, required=True, help="The map file to write.")
 @option("--area", type=BOX, help="Keep only the roads in this box: south,west,north,east.")
 @option("--credit", help="Whom the console credits.  [default: © OpenStreetMap contributors]")
 @json_option
@@ -60,8 +59,8 @@ def build(
 
 
 @subcommand("route")
-@click.argument("path", metavar="[MAP]", type=_FILE, required=False)
-@option("--roads", metavar="MAP", type=_FILE, help="The map, if it is not given first.")
+@click.argument("path", metavar="[MAP]", type=FILE, required=False)
+@option("--roads", metavar="MAP", type=FILE, help="The map, if it is not given first.")
 @option("--from", "origin", metavar="PLACE", required=True, help="LAT,LON, or an address.")
 @option("--to", "target", metavar="PLACE", required=True, help="LAT,LON, or an address.")
 @option("--mode", type=click.Choice(list(_BY), case_sensitive=False), default="car")

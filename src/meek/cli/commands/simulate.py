@@ -7,7 +7,7 @@ from meek.cli.options import json_option, option, subcommand
 from meek.cli.policy_options import ChosenPolicy, policy_options
 from meek.cli.run_options import SIMULATED_TURNOUT_HELP, RunFlags, run_options
 from meek.cli.scenario_options import ScenarioFlags, scenario_options
-from meek.cli.values import DURATION
+from meek.cli.values import DURATION, FILE
 from meek.files.conventions import Conventions
 
 
@@ -20,13 +20,13 @@ from meek.files.conventions import Conventions
 @option(
     "--out",
     metavar="CSV",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=FILE,
     help="Write each task's decision here.",
 )
 @option(
     "--moves",
     metavar="CSV",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=FILE,
     help="Write each trip to a post here.",
 )
 @file_options
