@@ -10,6 +10,7 @@ import structlog
 from meek.coordinator.dispatch import views
 from meek.coordinator.dispatch.changes import Changes
 from meek.coordinator.dispatch.inputs import Input
+from meek.coordinator.dispatch.replies import invalid
 from meek.coordinator.ledger.errors import LedgerError
 from meek.coordinator.ledger.explain import history_events
 from meek.coordinator.ledger.store import Ledger
@@ -53,15 +54,15 @@ class Queries:
                 self._reply(query, await self._fields(query))
             except Exception as error:
                 log.exception("a query could not be answered", op=query.kind)
-                self._reply(query, _invalid("bad_message", str(unhandled(error))))
+                self._reply(query, invalid("bad_message", str(unhandled(error))))
             await asyncio.sleep(0)
 
     async def _fields(self, query: Input) -> Fields:
         request = query.message
         if isinstance(request, BadMessage):
-            return _invalid("bad_message", str(request))
+            return invalid("bad_message", str(request))
         if query.retained:
-            return _invalid("bad_message", _RETAINED)
+            return invalid("bad_message", _RETAINED)
         owner = None if query.sender in self._supervisors else query.sender
         try:
             if isinstance(request, ListRequest):
@@ -69,7 +70,7 @@ class Queries:
             assert isinstance(request, Request)
             return await self._explain(request.id, owner)
         except BadMessage as error:
-            return _invalid("bad_message", str(error))
+            return invalid("bad_message", str(error))
         except LedgerError as error:
             return _rejected("ledger_error", str(error))
 
@@ -91,7 +92,7 @@ class Queries:
     async def _explain(self, task_id: str, owner: str | None) -> Fields:
         found = await self._ledger.history(task_id)
         if found is None or owner not in (None, found[0].client):
-            return _invalid("unknown_task", f"{owner or 'the region'} has no task {task_id}")
+            return invalid("unknown_task", f"{owner or 'the region'} has no task {task_id}")
         record, history = found
         if owner:
             history = [replace(event, data=_for_owner(event.data)) for event in history]
@@ -141,10 +142,6 @@ def _within_a_page(events: list[HistoryEvent]) -> list[HistoryEvent]:
 def _size(entry: Message) -> int:
     """Inside a reply, where its absent fields are written as null."""
     return len(entry.model_dump_json().encode()) + 1
-
-
-def _invalid(reason: str, detail: str) -> Fields:
-    return {"outcome": "invalid", "reason": reason, "detail": detail}
 
 
 def _rejected(reason: str, detail: str) -> Fields:
