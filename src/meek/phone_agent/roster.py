@@ -110,8 +110,8 @@ def _person(row: Row) -> Person:
         notify=_urls(row),
         available_until=row.time("available_until") if row.has("available_until") else None,
         takes_posts=_choice(row, "takes_posts", _YES_NO, "yes or no") is not False,
-        user=_topic_level(row, "user") if has_app else "",
-        device=_topic_level(row, "device") if has_app else "",
+        user=topic_level(row, "user") if has_app else "",
+        device=topic_level(row, "device") if has_app else "",
     )
 
 
@@ -149,7 +149,7 @@ def _urls(row: Row) -> tuple[str, ...]:
     return tuple(dict.fromkeys(urls))
 
 
-def _topic_level(row: Row, column: str) -> str:
+def topic_level(row: Row, column: str) -> str:
     text = row.required(column)
     # The app would replace %u and %d.
     if not text.isprintable() or set(text) & set("/+#%"):

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from meek.files.conventions import Conventions
 from meek.files.table import Column, Row, read_table
+from meek.phone_agent.roster import topic_level
 from meek.protocol.errors import MeekError
 from meek.site.record import Account, Role, Site
 
@@ -25,7 +26,7 @@ def set_apps(site: Site, csv: Path, bridge: str, region: str, conventions: Conve
         site.remove(name)
     for row in table:
         app = _add_row(site, row, "app", region)
-        app.bridge, app.device = bridge, f"{_level(row, 'user')}/{_level(row, 'device')}"
+        app.bridge, app.device = bridge, f"{topic_level(row, 'user')}/{topic_level(row, 'device')}"
 
 
 def _add_row(site: Site, row: Row, role: Role, region: str) -> Account:
@@ -34,10 +35,3 @@ def _add_row(site: Site, row: Row, role: Role, region: str) -> Account:
         return site.add(name, role, region)
     except MeekError as error:
         raise row.error("id", str(error)) from None
-
-
-def _level(row: Row, column: str) -> str:
-    text = row.required(column)
-    if not text.isprintable() or set(text) & set("/+#%"):
-        raise row.invalid(column, "is part of a topic, so it cannot hold / + # % or a line break")
-    return text
