@@ -6,6 +6,8 @@ The first group restores the rules that treated people as if they did exactly as
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from meek.coordinator.dispatch import belief, outlook, remedies, submissions
 from meek.coordinator.dispatch.dispatcher import Dispatcher
 from meek.coordinator.dispatch.outlook import Outlook, Prospect
@@ -117,7 +119,23 @@ def as_routine(self, task, *given, consider=Scheduler.consider):
     return consider(self, task.of_team(members) if task.team else members[0], *given)
 
 
+def first_trip_halved(self, move_s, *given, earliest_start=Gaps.earliest_start):
+    return earliest_start(self, np.where(self.free_at == -math.inf, move_s / 2, move_s), *given)
+
+
+def no_turnout_when_moved(self, task, now, limits=None, consider=Scheduler.consider):
+    return consider(replace(self, turnout_s=0) if limits else self, task, now, limits)
+
+
 OTHERS = {
+    "a phone makes its first trip at twice its top speed": (
+        replacing(Gaps, "earliest_start", first_trip_halved),
+        {"speed"},
+    ),
+    "a booking that moves is given no turnout": (
+        replacing(Scheduler, "consider", no_turnout_when_moved),
+        {"haste", "speed"},
+    ),
     "no task is ever given up": (remedied("expired"), {"never ended"}),
     "an absent phone keeps its bookings": (remedied("absent"), {"left with nobody"}),
     "a task fails with no search for another phone": (remedied("given_up", ends=True), {"failed"}),

@@ -6,7 +6,9 @@ as a careful person at the desk would answer it, with the benefit of every doubt
 
 import json
 import math
+from collections import deque
 from dataclasses import dataclass
+from itertools import product
 
 from tests.promise.statuses import seconds
 from tests.scheduling import literal
@@ -16,6 +18,10 @@ REPORTS_EVERY_S = 300
 # Nobody knows how long work will go on, and a guess of this long cannot be called wrong.
 UNKNOWN_WORK_S = 1200
 GPS_ERROR_KM = 0.06
+# A plan may start from where a phone stood, until the phone has strayed this far.
+STANDING_KM = 0.075
+# Of a phone's reports, so many in a row may be doubted, late or lost in a crash.
+TRAIL = 4
 
 
 def km(a, b):
@@ -56,6 +62,10 @@ class Evidence:
         self.connected_since = self.offline_since = math.inf
         self.fixes, self.last_fix = [], None
         """The places where it might fairly be thought to be."""
+        self.trail = deque(maxlen=TRAIL)
+        """Its latest states that reached the broker, true or not."""
+        self.errands = {}
+        """Each place to which it has been sent, with when that was last in its plan."""
         self.states_heard, self.state_sent_at = 0, -math.inf
         self.steps = set()
         """Each (task, booking, event) that the coordinator has heard."""
@@ -78,7 +88,13 @@ class Evidence:
                 self.terms, self.terms_changed_at = terms, now
         return Said(self, kind, message, now, (place.lat, place.lon))
 
+    def is_told(self, plan):
+        self.errands |= {(entry["lat"], entry["lon"]): self.world.now for entry in self.plan}
+        self.plan = plan
+
     def note_fix(self, said):
+        if said not in self.trail:
+            self.trail.append(said)
         last, self.last_fix = self.last_fix, said
         if said.place == (0, 0) or said in self.fixes:
             return
@@ -173,6 +189,18 @@ class Evidence:
         origins = [(here.lat, here.lon), *(fix.place for fix in self.fixes)]
         slack_s = GPS_ERROR_KM * 3600 / self.spec.max_speed_kmh
         return max(self.trip_s(origin, target) for origin in origins) + slack_s
+
+    def shortest_trip_s(self, target):
+        """From the nearest place at which the desk could think it: one of its latest fixes, or on
+        the way from there to work that it has had since."""
+        oldest = min(fix.sent_at for fix in self.trail)
+        errands = [place for place, at in self.errands.items() if at >= oldest]
+        errands += [(entry["lat"], entry["lon"]) for entry in self.plan]
+        places = [*(fix.place for fix in self.trail), *errands]
+        least_km = min(km(place, target) for place in places)
+        for a, b in product(places, errands):
+            least_km = min(least_km, (km(a, target) + km(b, target) - km(a, b)) / 2)
+        return (least_km - STANDING_KM) * 3600 / self.spec.max_speed_kmh
 
     def free_for(self, requires, end):
         """Whether it has the skills, and is on duty without a break from now until `end`."""

@@ -79,7 +79,7 @@ class Judge(Witness):
         for status in changed:
             self.check_status(status, parts_of(status), cause or (None, None), timely, plans)
         for name, plan in plans.items():
-            self.phones[name].plan = plan
+            self.phones[name].is_told(plan)
         for reply in replies:
             self.check_reply(reply, timely and reply["id"] not in before)
         if changed or plans:
@@ -123,6 +123,8 @@ class Judge(Witness):
                 self.check_change(old, new, cause, timely)
             if timely and new.state in WAITING and (not old or new.booking != old.booking):
                 self.check_booking(new, member, plans.get(new.phone, []), first=not old)
+            if timely and new.state in WAITING and (not old or new.start != old.start):
+                self.check_time_to_get_there(old, new, plans.get(new.phone, []))
             if old and old.is_open and not (new.is_open and new.phone == old.phone):
                 self.phones[old.phone].lost_a_booking(new.reason)
             self.held_by[name].add(new.phone)
@@ -218,7 +220,7 @@ class Judge(Witness):
     # A new booking
 
     def check_booking(self, new, member, plan, first):
-        phone, now, asked = self.phones[new.phone], self.world.now, self.asked[new.task]
+        phone, asked = self.phones[new.phone], self.asked[new.task]
         spec, what = phone.spec, f"{new.task} on {new.phone}"
         require(set(new.requires) <= spec.capabilities, "capability", what)
         require(new.start >= new.opens - SLACK_S, "window", f"{what} starts too early")
@@ -235,13 +237,25 @@ class Judge(Witness):
             if phone.orders and phone.orders.keys() <= self.noted:
                 back_at = min(until for _, until in phone.orders.values())
                 require(new.start >= back_at - SLACK_S, "off duty", what)
-        require(new.start >= now + self.settings.turnout_s - SLACK_S or new.reason, "haste", what)
         for a, b in pairwise(plan):
             if new.task in (a["task"], b["task"]) and a["state"] != "started":
                 trip_s = phone.trip_s((a["lat"], a["lon"]), (b["lat"], b["lon"]))
                 fits = seconds(a["end"]) + trip_s <= seconds(b["start"]) + SLACK_S
                 require(fits, "clash", f"{a['task']} and {b['task']} on {new.phone}")
         self.check_not_booked_as_free(new, phone)
+
+    def check_time_to_get_there(self, old, new, plan):
+        """Nobody is asked to leave before they can have heard, or to beat their top speed."""
+        phone, what = self.phones[new.phone], f"{new.task} on {new.phone}"
+        knows_of_it = old and old.is_open and old.phone == new.phone
+        spare_s = new.start - self.world.now - (0 if knows_of_it else self.settings.turnout_s)
+        require(spare_s >= -SLACK_S, "haste", f"{what} leaves no time to turn out")
+        if plan[0]["task"] == new.task:
+            self.seen["first trip"] += 1
+            trip_s = phone.shortest_trip_s(new.place)
+            require(
+                spare_s >= trip_s - SLACK_S, "speed", f"{what}: {trip_s:.0f} s in {spare_s:.0f}"
+            )
 
     def check_not_booked_as_free(self, new, phone):
         job, now = phone.at_work(), self.world.now

@@ -23,6 +23,7 @@ EXPECTED = [
     "booked while at work",
     "taken from a willing phone",
     "priority",
+    "first trip",
 ]
 
 

@@ -58,7 +58,10 @@ class World:
         self.delay_s = rng.choice([1, 20, 200] if harsh else [0.1, 3, 10])
         self.crashing = rng.choice([0, 0.01, 0.03] if harsh else [0, 0, 0.005])
         policies = {**BUILT_IN, "meek": Meek(MeekSettings(points=16))}
-        self.policy = policies[rng.choice(["greedy", "random", "thrifty", "meek"])]
+        self.policy_name = rng.choice(["greedy", "random", "thrifty", "meek"])
+        self.policy = policies[self.policy_name]
+        self.tape = []
+        """All that happens to the coordinator, for `recorded.py` to play again."""
         self.ledger, self.retained, self.queued, self.owed = MemoryLedger(), {}, [], []
         self.dispatcher, self.restarted_at = None, START
         self.alarm = Alarm(self.agenda, lambda: self.dispatcher and self.step())
@@ -162,6 +165,7 @@ class World:
         self.queued.clear()
         self.judge.interrupted()
         if self.dispatcher:
+            self.tape.append((self.now, "pause"))
             self.dispatcher.pause()
             self.reconnect()
         for handset in self.handsets.values():
@@ -181,7 +185,7 @@ class World:
         else:
             solve(dispatcher, self.now)
         dispatcher.tick(self.now)
-        if self.rng.random() < 0.1:
+        if saves := self.rng.random() < 0.1:
             dispatcher.save_positions()
         changes = dispatcher.drain()
         # Healthy phones are promised a quiet spell after each restart.
@@ -191,6 +195,8 @@ class World:
         if not crashes or self.rng.random() < 0.5:
             self.ledger.commit(changes)
             self.owed += changes.owed
+            message = publication and (publication.topic, publication.payload.decode(), retained)
+            self.tape.append((self.now, "step", message, saves))
         if crashes:
             self.crash((publication, said) if publication and not retained else None)
             return
@@ -203,12 +209,14 @@ class World:
 
     def crash(self, unacknowledged):
         self.dispatcher = None
+        self.tape.append((self.now, "crash"))
         self.judge.interrupted()
         if unacknowledged:
             self.queued.insert(0, unacknowledged)
         self.at(self.now + self.rng.uniform(1, 900 if self.kind == "harsh" else 20), self.restart)
 
     def restart(self):
+        self.tape.append((self.now, "restart"))
         self.dispatcher = Dispatcher(self.ledger.snapshot(), self.settings, TOPICS, self.policy)
         self.reconnect(self.owed)
 
@@ -225,6 +233,7 @@ class World:
             if self.dispatcher and payload and topic.endswith(("/state", "/presence")):
                 self.step(Publication(topic, payload), retained=True)
         if self.dispatcher:
+            self.tape.append((self.now, "resume"))
             dispatcher.resume(self.now)
             self.judge.hearing_since = self.now
             self.step()
