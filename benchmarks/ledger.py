@@ -24,7 +24,7 @@ from benchmarks import city, stage
 from benchmarks.report import Row, ms
 from benchmarks.throughput import load
 from meek.coordinator.dispatch.dispatcher import Dispatcher
-from meek.coordinator.dispatch.inputs import Input
+from meek.coordinator.dispatch.inputs import Chore, Incoming
 from meek.coordinator.ledger.location import Location, locate
 from meek.coordinator.ledger.opening import open_ledger
 from meek.coordinator.ledger.schema import Meta
@@ -48,22 +48,20 @@ class Days:
     def __init__(self, ledger, snapshot) -> None:
         self._ledger, self._now, self.commits_s = ledger, ledger.meta.time, {1: [], BATCH: []}
         self._dispatcher = Dispatcher(snapshot, Settings(), Topics(), greedy)
-        self._dispatcher.resume(self._now)
+        self._dispatcher.step([Chore.RESUME], self._now)
 
     async def turn(self, messages: list[tuple[float, str, str, dict]]) -> list[dict]:
         """Each message has its time, kind, sender and body. Return the replies."""
         ledger, dispatcher = self._ledger, self._dispatcher
         inputs = [
-            Input.parse(Route(kind, sender), json.dumps(body).encode(), at, False)
+            Incoming.parse(Route(kind, sender), json.dumps(body).encode(), at, False)
             for at, kind, sender, body in messages
         ]
         began = time.perf_counter()
-        dispatcher.recall(await ledger.find(dispatcher.lacks(inputs)))
+        finished = await ledger.find(dispatcher.missing_task_ids(inputs))
         finding_s = time.perf_counter() - began
-        for message in inputs:
-            self._now = message.received_at
-            dispatcher.handle(message, self._now)
-        changes, began = dispatcher.drain(), time.perf_counter()
+        self._now = max([self._now, *(message.received_at for message in inputs)])
+        changes, began = dispatcher.step(inputs, self._now, finished), time.perf_counter()
         await ledger.commit(changes, time.time(), self._now, sent_through=ledger.meta.commits)
         if inputs and inputs[0].kind == "submit":
             self.commits_s[len(inputs)].append(finding_s + time.perf_counter() - began)

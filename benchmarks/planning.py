@@ -17,10 +17,10 @@ import click
 import numpy as np
 
 from benchmarks.policies import SEEDED, folders, jobs, row
-from meek.coordinator.scheduling import solver
 from meek.coordinator.scheduling.model import Task
 from meek.coordinator.scheduling.policies import BUILT_IN
 from meek.coordinator.scheduling.posts import PostSettings
+from meek.coordinator.scheduling.rearranging.replanning import has_solver
 from meek.coordinator.settings import Settings
 from meek.lab.outcomes import measure
 from meek.lab.parallel import run_all
@@ -99,7 +99,7 @@ def replanning(folders: Sequence[Path], policy: str, jobs: int | None) -> None:
 @policy(default="greedy")
 def instances(folders: Sequence[Path], policy: str) -> None:
     """One process, since it times answers. The work between requests is not part of an answer."""
-    if not solver.is_installed():
+    if not has_solver():
         raise click.ClickException("this needs the replan extra")
     import pyvrp  # noqa: F401  so that no answer waits for it to load
 

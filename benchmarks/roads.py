@@ -22,9 +22,8 @@ import numpy as np
 
 from benchmarks import city
 from benchmarks.report import Row, ms
-from meek.coordinator.dispatch.dispatcher import Dispatcher
-from meek.coordinator.dispatch.inputs import Input
-from meek.coordinator.dispatch.records import Snapshot
+from meek.coordinator.dispatch.inputs import Chore, Incoming, Tick
+from meek.coordinator.memory import MemoryCoordinator, MemoryLedger
 from meek.coordinator.scheduling.policies import BUILT_IN
 from meek.coordinator.scheduling.schedule import Schedule
 from meek.coordinator.scheduling.scheduler import Scheduler
@@ -89,13 +88,18 @@ def decisions_s(load: Load, travel: Travel) -> dict[str, float]:
 def closure_s(load: Load, travel: Travel) -> dict[str, float]:
     """Until the reply, until every plan has been reviewed, and the longest step on the way."""
     settings, topics = Settings(supervisors=frozenset({"chief"})), Topics()
-    dispatcher = Dispatcher(Snapshot("e"), settings, topics, BUILT_IN["greedy"], travel=travel)
-    dispatcher.resume(city.NOW)
+
+    def check(changes) -> None:
+        assert not changes.invalid
+
+    coordinator = MemoryCoordinator(
+        MemoryLedger(), check, settings, BUILT_IN["greedy"], travel=travel
+    )
+    coordinator.turn(city.NOW, Chore.RESUME)
 
     def send(topic: str, place: Place, **fields: object) -> None:
         payload = json.dumps({"lat": place.lat, "lon": place.lon, **fields}).encode()
-        dispatcher.handle(Input.parse(topics.route(topic), payload, city.NOW, False), city.NOW)
-        assert not dispatcher.drain().invalid
+        coordinator.turn(city.NOW, Incoming.parse(topics.route(topic), payload, city.NOW))
 
     for phone in load.phones:
         skills = sorted(phone.capabilities)
@@ -111,9 +115,8 @@ def closure_s(load: Load, travel: Travel) -> dict[str, float]:
     marks = [time.process_time()]
     send(topics.request("close", "chief"), nearest.place, id="flood", radius_m=500)
     marks.append(time.process_time())
-    while dispatcher.next_due <= city.NOW:
-        dispatcher.tick(city.NOW)
-        dispatcher.drain()
+    while coordinator.dispatcher.next_due <= city.NOW:
+        coordinator.turn(city.NOW, Tick())
         marks.append(time.process_time())
     return {"reply": marks[1] - marks[0], "all": marks[-1] - marks[0], "step": np.diff(marks).max()}
 

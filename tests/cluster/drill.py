@@ -21,7 +21,7 @@ from pathlib import Path
 import click
 
 from meek.client import Client
-from meek.coordinator.dispatch.views import booking_fields
+from meek.coordinator.dispatch.render import booking_fields
 from meek.coordinator.ledger.reader import read_ledger
 from tests.cluster.nodes import RETAINED, STREAMS, Cluster
 from tests.support.peer import HOME, Peer

@@ -8,7 +8,8 @@ from meek.coordinator.dispatch.inputs import MODELS
 from meek.protocol import contract
 from meek.protocol.clock import moment
 from meek.protocol.decode import BadMessage, decode
-from meek.protocol.topics import REQUEST_OPS, Topics
+from meek.protocol.operations import OPERATIONS
+from meek.protocol.topics import Topics
 from tests.support.peer import HOME
 
 TASK = {"id": "t1", **HOME, "duration_s": 600, "start_within_s": 900}
@@ -125,7 +126,7 @@ def test_a_live_coordinators_traffic_fits_every_channel(mosquitto, serve, connec
     assert len({reply["outcome"] for reply in replies}) == 10
     # With no map there are no closures, and alerts come from the responders' service.
     channels = contract.asyncapi()["channels"].keys() - {"closures", "alerts"}
-    assert check_traffic(peer) == channels >= set(REQUEST_OPS)
+    assert check_traffic(peer) == channels >= set(OPERATIONS)
 
     retained = {seen.topic for seen in connect_and_drain(connect, mosquitto) if seen.retained}
     kinds = {t.split("/")[1] if t.startswith("tasks") else t.split("/")[-1] for t in retained}

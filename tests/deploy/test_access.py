@@ -5,7 +5,8 @@ import signal
 
 import pytest
 
-from meek.protocol.topics import REQUEST_OPS, Topics
+from meek.protocol.operations import OPERATIONS
+from meek.protocol.topics import Topics
 from tests.deploy.sites import ROSTER
 from tests.deploy.teams import site_command
 from tests.support.waiting import PATIENCE_S, wait_for
@@ -113,7 +114,7 @@ def test_these_tests_know_every_topic():
     assert named - {topics.prefix} <= HOME
     builders = {name for name, value in vars(Topics).items() if callable(value) and name[0] != "_"}
     assert {getattr(topics, n)("desk") for n in builders - {"request", "status", "route"}} <= HOME
-    assert {topics.request(op, "desk") for op in REQUEST_OPS} == requests("desk")
+    assert {topics.request(op, "desk") for op in OPERATIONS} == requests("desk")
 
 
 @pytest.fixture(scope="module")

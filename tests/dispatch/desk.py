@@ -3,15 +3,14 @@
 import json
 from datetime import datetime
 
-from meek.coordinator.dispatch.dispatcher import Dispatcher
-from meek.coordinator.dispatch.inputs import Input
+from meek.coordinator.dispatch.inputs import Chore, Incoming, Tick
+from meek.coordinator.memory import MemoryCoordinator, MemoryLedger
 from meek.coordinator.scheduling.policies.greedy import greedy
 from meek.coordinator.settings import Settings
 from meek.protocol.clock import moment
 from meek.protocol.messages import Assignments, Reply, Status
 from meek.protocol.topics import Topics
 from meek.travel.straight import STRAIGHT_LINE
-from tests.support.memory_ledger import MemoryLedger
 from tests.support.peer import HOME
 
 START = 1_799_139_600.0
@@ -36,46 +35,51 @@ def assert_as_modelled(topic, payload):
 
 
 class Desk:
-    def __init__(self, policy=greedy, travel=STRAIGHT_LINE, **settings):
+    def __init__(self, policy=greedy, travel=STRAIGHT_LINE, replan=False, **settings):
         self.travel = travel
-        self.settings = Settings(supervisors=frozenset({"chief"}), **settings)
+        self.settings = Settings(supervisors=frozenset({"chief"}), replan=replan, **settings)
         self.policy, self.ledger = policy, MemoryLedger()
-        self.now, self.latest, self.warnings = START, {}, []
+        self.now, self.latest, self.warnings, self.replies = START, {}, [], []
         self.restart()
 
-    def restart(self, down_s=0):
+    def restart(self, down_s=0, resume=True):
         self.now += down_s
-        self.dispatcher = Dispatcher(
-            self.ledger.snapshot(), self.settings, TOPICS, self.policy, travel=self.travel
+        self.coordinator = MemoryCoordinator(
+            self.ledger, self.publish, self.settings, self.policy, travel=self.travel
         )
-        self.dispatcher.resume(self.now)
-        self._flush()
+        self.dispatcher = self.coordinator.dispatcher
+        if resume:
+            self.turn(Chore.RESUME, Tick())
 
     def wait_until(self, seconds):
         while self.dispatcher.next_due <= START + seconds:
             self.now = max(self.now, self.dispatcher.next_due)
-            self.dispatcher.tick(self.now)
-            self._flush()
+            self.turn(Tick())
         self.now = START + seconds
 
-    def send(self, topic, data, retained=False, refusal=None):
+    def incoming(self, topic, data, retained=False, refusal=None):
         payload = data if isinstance(data, bytes) else json.dumps(data).encode()
-        event = Input.parse(TOPICS.route(topic), payload, self.now, retained)
-        self.dispatcher.recall(self.ledger.find(self.dispatcher.lacks([event])))
-        self.dispatcher.handle(event, self.now, refusal)
-        return self._flush()
+        message = Incoming.parse(TOPICS.route(topic), payload, self.now, retained)
+        message.refusal = refusal
+        return message
 
-    def _flush(self):
-        self.dispatcher.save_positions()
-        changes = self.dispatcher.drain()
-        self.ledger.commit(changes)
+    def send(self, topic, data, retained=False, refusal=None):
+        return self.turn(self.incoming(topic, data, retained, refusal))
+
+    def turn(self, *inputs):
+        """Return the replies."""
+        self.replies = []
+        self.coordinator.turn(self.now, *inputs, Chore.SAVE_POSITIONS)
+        return self.replies
+
+    def publish(self, changes):
         self.warnings += changes.warnings
         for topic, payload, *_ in changes.retained:
             assert_as_modelled(topic, payload)
             self.latest[topic.removeprefix(TOPICS.prefix)] = payload and json.loads(payload)
         for topic, payload, *_ in changes.replies:
             assert_as_modelled(topic, payload)
-        return [json.loads(reply.payload) for reply in changes.replies]
+        self.replies += [json.loads(reply.payload) for reply in changes.replies]
 
     def ask(self, op, data, client="desk", **how):
         (reply,) = self.send(TOPICS.request(op, client), data, **how)

@@ -4,26 +4,20 @@ import json
 
 import pytest
 
-from meek.coordinator.dispatch import outlook
-from meek.coordinator.dispatch.dispatcher import Dispatcher
+from meek.coordinator.dispatch import assessment
+from meek.coordinator.dispatch.assessment import Trouble
 from meek.coordinator.dispatch.faults import PhoneFault
-from meek.coordinator.dispatch.inputs import Input
-from meek.coordinator.dispatch.remedies import Trouble
+from meek.coordinator.dispatch.inputs import Chore, SetAside, Tick
 from meek.protocol import limits
-from meek.protocol.topics import Route
-from tests.dispatch.desk import TOPICS, Desk, at
+from tests.dispatch.desk import Desk, at
 
 DAY = 86_400
 
 
 def fill(desk, count, **fields):
     """In one batch, so that the plan is written out once."""
-    for number in range(count):
-        task = desk.task(f"t{number}", not_before=at(DAY + 700 * number), **fields)
-        payload = json.dumps(task).encode()
-        desk.dispatcher.handle(
-            Input.parse(Route("submit", "desk"), payload, desk.now, False), desk.now
-        )
+    tasks = [desk.task(f"t{n}", not_before=at(DAY + 700 * n), **fields) for n in range(count)]
+    desk.turn(*(desk.incoming("tasks/submit/desk", task) for task in tasks))
     desk.state("bystander", max_speed_kmh=0.001, lat=10)
 
 
@@ -68,17 +62,15 @@ def test_when_a_phone_with_a_long_plan_retires_requests_are_answered_in_between(
 def test_a_phone_whose_plan_raises_is_named_and_can_be_set_aside(desk, monkeypatch):
     desk.submit()
 
-    def absence(self, real=outlook.Outlook._absence):
+    def absence(self, real=assessment._Walk._absence):
         return 1 / 0 if self._phone.terms.max_speed_kmh == 31 else real(self)
 
     desk.state("near", max_speed_kmh=31)
-    monkeypatch.setattr(outlook.Outlook, "_absence", absence)
+    monkeypatch.setattr(assessment._Walk, "_absence", absence)
     with pytest.raises(PhoneFault) as fault:
         desk.restart()
-    desk.dispatcher = Dispatcher(desk.ledger.snapshot(), desk.settings, TOPICS, desk.policy)
-    desk.dispatcher.set_aside(fault.value.phone, desk.now)
-    desk.dispatcher.resume(desk.now)
-    desk.quote()
+    desk.restart(resume=False)
+    desk.turn(SetAside(fault.value.phone), Chore.RESUME, Tick())
     assert desk.standing() == ("assigned", "far", "unavailable")
 
 
@@ -120,9 +112,9 @@ def test_capabilities_match_however_their_letters_are_encoded(has, needs):
 
 
 def test_a_booking_that_every_phone_is_found_late_for_does_not_move_without_end(desk, monkeypatch):
-    def always_late(self, prospect, journey, arrival):
+    def always_late(self, prospect, *_, **__):
         prospect.trouble = Trouble("late", "overrun", "is held up")
 
-    monkeypatch.setattr(outlook.Outlook, "_judge_lateness", always_late)
+    monkeypatch.setattr(assessment._Walk, "_judge_lateness", always_late)
     desk.submit()
     assert (desk.status()["booking"], desk.dispatcher.next_due > desk.now) == (2, True)

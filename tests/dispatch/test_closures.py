@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+from meek.coordinator.dispatch.inputs import Tick
 from meek.protocol import limits
 from meek.travel.straight import STRAIGHT_LINE
 from tests.dispatch.desk import START, Desk, at, elapsed
@@ -151,7 +152,7 @@ def test_requests_are_answered_while_plans_are_gone_through(desk):
             f"t{number}", **TASK, not_before=at(3600), start_within_s=None, finish_by=at(4200)
         )
     desk.ask("close", {"id": "near", **point(0, 200), "radius_m": 50}, client="chief")
-    desk.dispatcher.tick(desk.now)
+    desk.turn(Tick())
     assert desk.dispatcher.next_due <= desk.now
     assert desk.quote(**TASK)["outcome"] == "quoted"
     desk.wait_until(1)

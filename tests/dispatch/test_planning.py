@@ -1,14 +1,12 @@
 """Posts and replanning, as phones and submitters see them."""
 
-import json
-
 import pytest
 
-from meek.coordinator.dispatch.inputs import Input
+from meek.coordinator.dispatch.inputs import Chore
 from meek.coordinator.scheduling.posts import Post, PostSettings
-from meek.protocol.topics import Route
+from meek.coordinator.scheduling.rearranging.solver import solve
 from meek.travel.geo import Place
-from tests.dispatch.desk import START, Desk, at, elapsed
+from tests.dispatch.desk import Desk, at, elapsed
 
 NORTH = {"lat": 47.71}
 
@@ -68,19 +66,25 @@ def test_there_are_no_posts_unless_they_are_turned_on():
     assert post(desk) is None
 
 
-def solved(desk, task=None):
+def replanning_desk():
     pytest.importorskip("pyvrp")
-    payload = json.dumps(task).encode()
-    message = task and Input.parse(Route("submit", "desk"), payload, desk.now, False)
-    if puzzle := desk.dispatcher.puzzle(desk.now, message):
-        puzzle.solve()
-    return puzzle
+    return Desk(replan=True)
+
+
+def put_off(desk, task):
+    """Hand a task in, and return it as it is to be handed in again, with its puzzle solved."""
+    changes = desk.dispatcher.step([desk.incoming("tasks/submit/desk", task)], desk.now)
+    if changes.put_off:
+        assert not (changes.replies or changes.needs_commit)
+        solve(changes.puzzle)
+        changes.put_off.solved = changes.puzzle
+    return changes.put_off
 
 
 @pytest.fixture
 def tight():
     """`wide` holds two visits, and both must go elsewhere before it can take a long dive."""
-    desk = Desk()
+    desk = replanning_desk()
     desk.state("wide", capabilities=["medic", "diver"])
     desk.state("other", lat=47.612)
     for name in ("v1", "v2"):
@@ -91,7 +95,6 @@ def tight():
 def test_a_task_is_refused_only_after_flexible_work_has_been_rearranged(tight):
     desk, dive = tight
     assert desk.ask("quote", dive)["reason"] == "all_busy"
-    desk.dispatcher.take(solved(desk, dive), desk.now)
     assert desk.ask("submit", dive)["phone"] == "wide"
     for name in ("v1", "v2"):
         assert desk.standing(name) == ("assigned", "other", "replanned")
@@ -101,33 +104,31 @@ def test_a_task_is_refused_only_after_flexible_work_has_been_rearranged(tight):
 @pytest.mark.parametrize("meanwhile", ["started", "booked", "offline", "time"])
 def test_a_stale_result_is_dropped(tight, meanwhile):
     desk, dive = tight
-    puzzle = solved(desk, dive)
+    again = put_off(desk, dive)
     {
         "started": lambda: desk.progress("wide", "started", "v1"),
         "booked": lambda: desk.submit("firm", lat=47.612, start_within_s=60),
         "offline": lambda: desk.presence("other", False),
         "time": lambda: desk.wait_until(30),
     }[meanwhile]()
-    desk.dispatcher.take(puzzle, desk.now)
-    assert desk.ask("submit", dive)["outcome"] == "rejected"
+    assert [reply["outcome"] for reply in desk.turn(again)] == ["rejected"]
     assert desk.plan("wide") == ["v1", "v2"]
 
 
 def test_nothing_is_solved_for_an_emergency_or_for_a_task_that_has_a_slot(tight):
     desk, dive = tight
-    assert solved(desk, {**dive, "priority": "emergency"}) is None
-    assert solved(desk, {**dive, "start_within_s": 7200}) is None
+    assert put_off(desk, {**dive, "id": "e", "priority": "emergency"}) is None
+    assert put_off(desk, {**dive, "start_within_s": 7200}) is None
 
 
 @pytest.mark.parametrize(("lat", "phone"), [(47.66, "b"), (47.612, "a")])
 @pytest.mark.parametrize("flexible", [True, False])
 def test_plans_are_improved_only_for_a_real_gain_and_only_where_flexible(lat, phone, flexible):
-    desk = Desk()
+    desk = replanning_desk()
     desk.state("a")
     desk.submit(lat=lat, flexible=flexible, not_before=at(3600))
-    desk.submit("other", flexible=True, not_before=at(3600), requires=["medic"])
     desk.state("b", lat=lat, capabilities=[])
-    desk.dispatcher.take(solved(desk), START)
-    desk.quote()
+    assert desk.status()["phone"] == "a"
+    desk.submit("other", flexible=True, not_before=at(3600), requires=["medic"])
     assert desk.status()["phone"] == (phone if flexible else "a")
-    assert solved(desk) is None
+    assert desk.dispatcher.step([Chore.IMPROVE], desk.now).puzzle is None

@@ -2,9 +2,7 @@ import json
 
 import pytest
 
-from meek.coordinator.dispatch.inputs import Input
 from meek.coordinator.scheduling.verdicts import Rejection
-from meek.protocol.topics import Route
 from tests.dispatch.desk import Desk, at, elapsed
 
 
@@ -198,5 +196,5 @@ def test_greedy_stands_in_for_a_policy_that_raises():
 def test_finished_tasks_leave_memory(desk):
     desk.submit()
     desk.progress("near", "done")
-    get = Input.parse(Route("get", "desk"), b'{"id": "t"}', desk.now, False)
-    assert desk.dispatcher.lacks([get]) == {"t"}
+    get = desk.incoming("tasks/get/desk", {"id": "t"})
+    assert desk.dispatcher.missing_task_ids([get]) == {"t"}

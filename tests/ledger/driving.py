@@ -6,7 +6,7 @@ import sqlite3
 from pathlib import Path
 
 from meek.coordinator.dispatch.dispatcher import Dispatcher
-from meek.coordinator.dispatch.inputs import Input
+from meek.coordinator.dispatch.inputs import Chore, Incoming, Tick
 from meek.coordinator.ledger.opening import open_ledger
 from meek.coordinator.ledger.reader import read_ledger
 from meek.coordinator.ledger.schema import Meta
@@ -48,17 +48,16 @@ class Driver:
     def __init__(self, ledger, snapshot):
         self.ledger, self.now, self.published = ledger, ledger.meta.time, {}
         self.dispatcher = Dispatcher(snapshot, SETTINGS, Topics(), greedy)
-        self.dispatcher.resume(self.now)
+        self._first = [Chore.RESUME, Tick()]
 
     async def send(self, kind, sender, body, after_s=1.0):
         """The reply, if there is one."""
         self.now += after_s
         payload = b"" if body is None else json.dumps(body).encode()
-        message = Input.parse(Route(kind, sender), payload, self.now, False)
-        self.dispatcher.recall(await self.ledger.find(self.dispatcher.lacks([message])))
-        self.dispatcher.handle(message, self.now)
-        self.dispatcher.tick(self.now)
-        changes = self.dispatcher.drain()
+        message = Incoming.parse(Route(kind, sender), payload, self.now)
+        finished = await self.ledger.find(self.dispatcher.missing_task_ids([message]))
+        changes = self.dispatcher.step([*self._first, message, Tick()], self.now, finished)
+        self._first = []
         await self.ledger.commit(changes, NOW, self.now)
         self.published |= {p.topic: p.payload for p in changes.retained}
         return next((json.loads(reply.payload) for reply in changes.replies), None)

@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from meek.coordinator.dispatch.changes import Changes
 from tests.lab.running import run_meek
 from tests.ledger.driving import NOW, driven, everything, execute, restore
 
@@ -10,7 +11,7 @@ async def some_work(desk):
     await desk.enrol("ana")
     await desk.submit("purged", requires=["diver"])
     await desk.ledger.purge(desk.now + 1)
-    await desk.ledger.commit(desk.dispatcher.drain(), NOW, desk.now, cleared=["purged"])
+    await desk.ledger.commit(Changes(), NOW, desk.now, cleared=["purged"])
     return await desk.submit("open", note="nul \0")
 
 

@@ -1,5 +1,6 @@
 import json
 
+from meek.coordinator.dispatch.changes import Changes
 from meek.lab.scenario import read_scenario
 from meek.protocol.clock import rfc3339
 from tests.lab.running import run_meek
@@ -23,7 +24,7 @@ async def history(desk):
     await desk.submit("stale", start_within_s=None, finish_by=rfc3339(NOW))
     await desk.submit("dropped")
     await desk.send("cancel", "desk", {"id": "dropped"})
-    await desk.ledger.commit(desk.dispatcher.drain(), 2 * NOW, desk.now)
+    await desk.ledger.commit(Changes(), 2 * NOW, desk.now)
 
 
 async def test_a_history_becomes_a_scenario_that_the_lab_reads(where, tmp_path, capsys):

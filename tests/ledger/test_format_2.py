@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from pydantic_core import to_json
 
+from meek.coordinator.dispatch.changes import Changes
 from meek.coordinator.dispatch.records import Event
 from meek.coordinator.ledger import rows
 from meek.coordinator.ledger.reader import read_ledger
@@ -65,6 +66,6 @@ async def test_a_finished_task_takes_under_a_kilobyte_with_its_32_nearest_phones
             reply = await desk.submit(f"call-{n}", **place(), requires=["aid"])
             for event in ("started", "done"):
                 await desk.report(reply["phone"], reply["id"], event, after_s=rng.random())
-            await desk.ledger.commit(desk.dispatcher.drain(), NOW, desk.now, sent_through=10**6)
+            await desk.ledger.commit(Changes(), NOW, desk.now, sent_through=10**6)
         assert len((await desk.ledger.history("call-0"))[1][0].data["nearest"]) == 32
     assert (file.stat().st_size - before) / count <= 1024

@@ -8,13 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from meek.coordinator.dispatch import belief, outlook, remedies, submissions
+from meek.coordinator.dispatch import assessment, belief, remedies
+from meek.coordinator.dispatch.assessment import Prospect, Trouble, _Walk
 from meek.coordinator.dispatch.dispatcher import Dispatcher
-from meek.coordinator.dispatch.outlook import Outlook, Prospect
-from meek.coordinator.dispatch.remedies import Remedy, Trouble
-from meek.coordinator.scheduling import sliding
+from meek.coordinator.dispatch.operations import submit
+from meek.coordinator.dispatch.remedies import Remedy
+from meek.coordinator.dispatch.step import Step
 from meek.coordinator.scheduling.gaps import Gaps
+from meek.coordinator.scheduling.rearranging import sliding
 from meek.coordinator.scheduling.scheduler import Scheduler
+from meek.protocol.phone_clock import PhoneClock
 
 
 def replacing(owner, name, value):
@@ -22,8 +25,8 @@ def replacing(owner, name, value):
 
 
 def giving_up(step, reason, when):
-    """Has one step of the outlook end a booking, `when(outlook, prospect)`."""
-    original = getattr(Outlook, step)
+    """Has one part of the assessment end a booking, `when(walk, prospect)`."""
+    original = getattr(_Walk, step)
 
     def harsher(self, *given):
         prospect = original(self, *given)
@@ -31,38 +34,40 @@ def giving_up(step, reason, when):
             prospect.trouble = Trouble("given_up", reason, "broke an old rule")
         return prospect
 
-    return replacing(Outlook, step, harsher)
+    return replacing(_Walk, step, harsher)
 
 
 def runs_over(self, prospect):
-    return self._timer.lapsed(prospect.start + prospect.entry.member.duration_s, 900)
+    return self._now >= self._timeout(prospect.start + prospect.seat.member.duration_s, 900)
 
 
 def offline(self, _):
     since = self._phone.belief.offline_since
-    return since is not None and self._timer.lapsed(since, 120)
+    return since is not None and self._now >= self._timeout(since, 120)
 
 
 def not_seen_to_start(self, prospect):
-    return prospect.alert == "not_started" and self._timer.lapsed(prospect.entry.booking.start, 300)
+    return prospect.alert == "not_started" and self._now >= self._timeout(
+        prospect.seat.booking.start, 300
+    )
 
 
 def no_longer_fit(self, prospect):
-    phone = self._plan.phone
-    lacks = not set(prospect.entry.member.requires) <= phone.capabilities
+    phone = self._shift
+    lacks = not set(prospect.seat.member.requires) <= phone.capabilities
     return lacks or prospect.end > phone.available_until
 
 
 def free_at_once(patch):
-    original = Outlook._at_work
+    original = _Walk._at_work
 
-    def at_work(self, entry):
-        prospect = original(self, entry)
+    def at_work(self, track):
+        prospect = original(self, track)
         self.busy_until = -math.inf
         return prospect
 
-    patch.setattr(outlook, "grown_end", lambda end, at: max(end, at))
-    patch.setattr(Outlook, "_at_work", at_work)
+    patch.setattr(assessment, "grown_end", lambda end, at: max(end, at))
+    patch.setattr(_Walk, "_at_work", at_work)
 
 
 def remedied(kind, **steps):
@@ -100,7 +105,7 @@ OLD_RULES = {
         {"help made later", "help called off"},
     ),
     "every clock is believed": (
-        replacing(belief, "_follow_clock", lambda *_: False),
+        replacing(PhoneClock, "follow", lambda *_: False),
         {"refused", "kept waiting", "help called off", "help made later"},
     ),
     "work that runs over is taken to end at once": (free_at_once, {"booked as free"}),
@@ -108,8 +113,8 @@ OLD_RULES = {
 }
 
 
-def untold(self, drain=Dispatcher.drain):
-    changes = drain(self)
+def untold(self, finish=Step.finish):
+    changes = finish(self)
     changes.retained[:] = [p for p in changes.retained if b'"failed"' not in p.payload]
     return changes
 
@@ -139,13 +144,13 @@ OTHERS = {
     "no task is ever given up": (remedied("expired"), {"never ended"}),
     "an absent phone keeps its bookings": (remedied("absent"), {"left with nobody"}),
     "a task fails with no search for another phone": (remedied("given_up", ends=True), {"failed"}),
-    "the submitter is not told of a failure": (replacing(Dispatcher, "drain", untold), {"plan"}),
+    "the submitter is not told of a failure": (replacing(Step, "finish", untold), {"plan"}),
     "finished tasks are forgotten": (
-        replacing(Dispatcher, "recall", lambda *_: None),
+        replacing(Dispatcher, "missing_task_ids", lambda *_: set()),
         {"two answers", "unsaid"},
     ),
     "a repeat gets another answer": (
-        replacing(submissions, "repeat", lambda *_: {"outcome": "rejected"}),
+        replacing(submit, "repeat", lambda *_: {"outcome": "rejected"}),
         {"two answers"},
     ),
     "the next booking is ignored": (

@@ -8,8 +8,8 @@ import json
 import sys
 from pathlib import Path
 
+from meek.coordinator.dispatch import inputs
 from meek.coordinator.dispatch.dispatcher import Dispatcher
-from meek.coordinator.dispatch.inputs import Input
 from meek.coordinator.scheduling.policies import BUILT_IN
 from meek.coordinator.scheduling.policies.forecast import MeekSettings
 from meek.coordinator.scheduling.policies.meek import Meek
@@ -23,13 +23,13 @@ POLICIES = {**BUILT_IN, "meek": Meek(MeekSettings(points=16))}
 
 
 class Released:
-    """The dispatcher of d1f003e, driven as its own seeded worlds drove it."""
+    """The dispatcher of d1f003e, driven as its own simulator drove it."""
 
-    def __init__(self, settings, policy, travel):
+    def __init__(self, publish, settings, policy, travel):
         from tests.support.memory_ledger import MemoryLedger
 
         self.ledger, self.given = MemoryLedger(), (settings, TOPICS, policy)
-        self.travel, self.dispatcher = travel, None
+        self.publish, self.travel = publish, travel
 
     def restart(self, now):
         self.dispatcher = Dispatcher(self.ledger.snapshot(), *self.given, travel=self.travel)
@@ -40,20 +40,49 @@ class Released:
     def resume(self, now):
         self.dispatcher.resume(now)
 
-    def step(self, now, message=None, saves=False):
+    def step(self, now, sent=None, saves=False):
         dispatcher = self.dispatcher
-        if message:
+        if sent:
+            message = inputs.Input.parse(TOPICS.route(sent[0]), sent[1].encode(), now, sent[2])
             dispatcher.recall(self.ledger.find(dispatcher.lacks([message])))
-        if puzzle := dispatcher.puzzle(now, message):
-            puzzle.solve()
-            dispatcher.take(puzzle, now)
-        if message:
+            self.solve(dispatcher.puzzle(now, message), now)
             dispatcher.handle(message, now)
         dispatcher.tick(now)
+        self.solve(dispatcher.puzzle(now), now)
         if saves:
             dispatcher.save_positions()
         self.ledger.commit(changes := dispatcher.drain())
-        return changes
+        self.publish(changes)
+
+    def solve(self, puzzle, now):
+        if puzzle:
+            puzzle.solve()
+            self.dispatcher.take(puzzle, now)
+
+
+class Present:
+    def __init__(self, publish, settings, policy, travel):
+        from meek.coordinator.memory import MemoryCoordinator, MemoryLedger
+
+        given = (MemoryLedger(), publish, settings, policy)
+        self.start = lambda: MemoryCoordinator(*given, travel=travel)
+
+    def restart(self, now):
+        self.coordinator = self.start()
+        self.dispatcher = self.coordinator.dispatcher
+
+    def pause(self, now):
+        self.coordinator.turn(now, inputs.Chore.PAUSE)
+
+    def resume(self, now):
+        self.coordinator.turn(now, inputs.Chore.RESUME, inputs.Tick())
+
+    def step(self, now, sent=None, saves=False):
+        given = [inputs.Tick(), *[inputs.Chore.SAVE_POSITIONS] * saves]
+        if sent:
+            route = TOPICS.route(sent[0])
+            given.insert(0, inputs.Incoming.parse(route, sent[1].encode(), now, sent[2]))
+        self.coordinator.turn(now, *given)
 
 
 def play(driver_class, tape):
@@ -67,25 +96,19 @@ def play(driver_class, tape):
         from meek.travel.roads import load_roads
 
         travel = load_roads(Path(tape["map"]))
-    driver, published = driver_class(settings, POLICIES[tape["policy"]], travel), []
-    running, now = False, 0.0
+    published, running, now = [], False, 0.0
 
-    def step(*given):
-        changes = driver.step(now, *given)
+    def publish(changes):
         sent = (*changes.retained, *changes.replies)
-        published.extend((now, each.topic, each.payload.decode()) for each in sent)
+        published.extend([now, each.topic, each.payload.decode()] for each in sent)
 
+    driver = driver_class(publish, settings, POLICIES[tape["policy"]], travel)
     for at, event, *details in tape["events"]:
         while running and driver.dispatcher.next_due < at:
-            now = max(now, driver.dispatcher.next_due)
-            step()
-        now = at
-        if event == "step":
-            sent, saves = details
-            step(sent and Input.parse(TOPICS.route(sent[0]), sent[1].encode(), now, sent[2]), saves)
-        elif event != "crash":
-            getattr(driver, event)(now)
-        running = event != "crash"
+            driver.step(now := max(now, driver.dispatcher.next_due))
+        now, running = at, event != "crash"
+        if running:
+            getattr(driver, event)(now, *details)
     return published
 
 

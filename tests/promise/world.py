@@ -12,8 +12,8 @@ import random
 from dataclasses import replace
 from functools import partial
 
-from meek.coordinator.dispatch.dispatcher import Dispatcher
-from meek.coordinator.dispatch.inputs import Input
+from meek.coordinator.dispatch.inputs import Chore, Incoming, Tick
+from meek.coordinator.memory import MemoryCoordinator, MemoryLedger
 from meek.coordinator.scheduling.policies import BUILT_IN
 from meek.coordinator.scheduling.policies.forecast import MeekSettings
 from meek.coordinator.scheduling.policies.meek import Meek
@@ -21,17 +21,16 @@ from meek.coordinator.scheduling.posts import PostSettings
 from meek.coordinator.settings import Settings
 from meek.lab.realistic.agenda import Agenda, Alarm
 from meek.lab.realistic.handset import Handset
-from meek.lab.realistic.simulation import solve
 from meek.phone_agent.behaviour import EmulatedPhone
 from meek.phone_agent.faults import FAULTS
 from meek.phone_agent.habits import Habits, PhoneSpec
 from meek.phone_agent.realism import Realism
 from meek.protocol.topics import Publication, Topics
 from meek.travel.geo import Place
+from meek.travel.straight import STRAIGHT_LINE
 from tests.promise.callers import Callers
 from tests.promise.evidence import Evidence
 from tests.promise.judge import Judge
-from tests.support.memory_ledger import MemoryLedger
 
 KINDS = ("calm", "human", "harsh", "human")
 START = 1_799_139_600.0
@@ -48,8 +47,31 @@ BAD_LUCK = Realism(
 )
 
 
+class Crash(Exception):
+    pass
+
+
+class FragileLedger(MemoryLedger):
+    """The world decides whether the coordinator lives through each commit."""
+
+    def __init__(self, world):
+        super().__init__()
+        self.world = world
+
+    def commit(self, changes):
+        crashes = self.world.crashes()
+        if not crashes or self.world.rng.random() < 0.5:
+            super().commit(changes)
+            self.world.committed(changes)
+        if crashes:
+            raise Crash
+
+
 class World:
+    travel = STRAIGHT_LINE
+
     def __init__(self, seed):
+        self.seed = seed
         rng = self.rng = random.Random(seed)
         self.agenda, self.kind = Agenda(START), KINDS[seed % len(KINDS)]
         harsh = self.kind == "harsh"
@@ -62,7 +84,7 @@ class World:
         self.policy = policies[self.policy_name]
         self.tape = []
         """All that happens to the coordinator, for `recorded.py` to play again."""
-        self.ledger, self.retained, self.queued, self.owed = MemoryLedger(), {}, [], []
+        self.ledger, self.retained, self.queued, self.owed = FragileLedger(self), {}, [], []
         self.dispatcher, self.restarted_at = None, START
         self.alarm = Alarm(self.agenda, lambda: self.dispatcher and self.step())
         posts = PostSettings() if rng.random() < 0.15 else None
@@ -165,8 +187,8 @@ class World:
         self.queued.clear()
         self.judge.interrupted()
         if self.dispatcher:
-            self.tape.append((self.now, "pause"))
-            self.dispatcher.pause()
+            self.turn(("pause",), Chore.PAUSE)
+        if self.dispatcher:
             self.reconnect()
         for handset in self.handsets.values():
             handset.lose_broker()
@@ -174,51 +196,68 @@ class World:
     # The coordinator, as its service runs it
 
     def step(self, publication=None, said=None, retained=False):
-        dispatcher, cause = self.dispatcher, None
+        saves = self.rng.random() < 0.1
+        inputs, sent, cause = [Tick(), *[Chore.SAVE_POSITIONS] * saves], None, None
         if publication:
             route = TOPICS.route(publication.topic)
-            heard = Input.parse(route, publication.payload, self.now, retained)
-            dispatcher.recall(self.ledger.find(dispatcher.lacks([heard])))
-            solve(dispatcher, self.now, heard)
-            dispatcher.handle(heard, self.now)
-            cause = (route.kind, heard.task_id)
+            inputs.insert(0, Incoming.parse(route, publication.payload, self.now, retained))
+            sent = (publication.topic, publication.payload.decode(), retained)
+            cause = (route.kind, inputs[0].task_id)
+        self.turn(("step", sent, saves), *inputs, cause=cause, said=said)
+        if publication and not (retained or self.dispatcher):
+            self.queued.insert(0, (publication, said))  # it was never acknowledged
+
+    def turn(self, event, *inputs, cause=None, said=None):
+        self.event, self.cause, self.said = (self.now, *event), cause, said
+        try:
+            self.coordinator.turn(self.now, *inputs)
+        except Crash:
+            self.dispatcher = None
+            self.tape.append((self.now, "crash"))
+            self.judge.interrupted()
+            down_s = self.rng.uniform(1, 900 if self.kind == "harsh" else 20)
+            self.at(self.now + down_s, self.restart)
         else:
-            solve(dispatcher, self.now)
-        dispatcher.tick(self.now)
-        if saves := self.rng.random() < 0.1:
-            dispatcher.save_positions()
-        changes = dispatcher.drain()
+            self.judge.after_a_turn()
+            self.alarm.set(self.dispatcher.next_due)
+
+    def crashes(self):
         # Healthy phones are promised a quiet spell after each restart.
         spared = self.kind == "calm" and self.now < self.restarted_at + 300
         spared |= self.now > START + CRASHES_FOR_S
-        crashes = self.rng.random() < self.crashing and not spared
-        if not crashes or self.rng.random() < 0.5:
-            self.ledger.commit(changes)
-            self.owed += changes.owed
-            message = publication and (publication.topic, publication.payload.decode(), retained)
-            self.tape.append((self.now, "step", message, saves))
-        if crashes:
-            self.crash((publication, said) if publication and not retained else None)
-            return
-        if said:
-            said.reached_coordinator()
-        self.publish([*changes.retained, *changes.replies], cause)
-        self.owed.clear()
-        self.judge.after_a_turn()
-        self.alarm.set(dispatcher.next_due)
+        return self.rng.random() < self.crashing and not spared
 
-    def crash(self, unacknowledged):
-        self.dispatcher = None
-        self.tape.append((self.now, "crash"))
-        self.judge.interrupted()
-        if unacknowledged:
-            self.queued.insert(0, unacknowledged)
-        self.at(self.now + self.rng.uniform(1, 900 if self.kind == "harsh" else 20), self.restart)
+    def committed(self, changes):
+        self.owed += changes.owed
+        if self.event and not changes.put_off:
+            self.tape.append(self.event)
+            self.event = None
+
+    def send_out(self, changes):
+        if self.said:
+            self.said.reached_coordinator()
+            self.said = None
+        self.publish([*changes.retained, *changes.replies], self.cause)
+        self.owed.clear()
 
     def restart(self):
         self.tape.append((self.now, "restart"))
-        self.dispatcher = Dispatcher(self.ledger.snapshot(), self.settings, TOPICS, self.policy)
+        self.coordinator = MemoryCoordinator(
+            self.ledger, self.send_out, self.settings, self.policy, travel=self.travel
+        )
+        self.dispatcher = self.coordinator.dispatcher
         self.reconnect(self.owed)
+
+    def recording(self):
+        """What `player.py` needs to play this world's messages again."""
+        return {
+            "world": f"{type(self).__name__}({self.seed})",
+            "posts": bool(self.settings.posts),
+            "replan": self.settings.replan,
+            "map": self.travel.path and str(self.travel.path),
+            "policy": self.policy_name,
+            "events": self.tape,
+        }
 
     def reconnect(self, owed=()):
         dispatcher, self.restarted_at = self.dispatcher, self.now
@@ -233,9 +272,7 @@ class World:
             if self.dispatcher and payload and topic.endswith(("/state", "/presence")):
                 self.step(Publication(topic, payload), retained=True)
         if self.dispatcher:
-            self.tape.append((self.now, "resume"))
-            dispatcher.resume(self.now)
             self.judge.hearing_since = self.now
-            self.step()
+            self.turn(("resume",), Chore.RESUME, Tick())
         while self.dispatcher and self.queued:
             self.step(*self.queued.pop(0))

@@ -4,7 +4,8 @@ import json
 import random
 from datetime import UTC, datetime
 
-from meek.protocol.topics import REQUEST_OPS, Topics
+from meek.protocol.operations import OPERATIONS
+from meek.protocol.topics import Topics
 from tests.support.peer import HOME
 
 PHONES, SKILLS = [f"p{n}" for n in range(8)], ["medic", "FIRE", "sanitäter", "ｍedic"]  # noqa: RUF001
@@ -28,13 +29,13 @@ class Fuzz:
     def message(self):
         """A topic without the region's prefix, a payload, and whether an answer is due."""
         rng = self.rng
-        kind = rng.choice([*REQUEST_OPS, *["submit", "state", "progress"] * 6, "presence", "ping"])
+        kind = rng.choice([*OPERATIONS, *["submit", "state", "progress"] * 6, "presence", "ping"])
         if kind == "ping":
             return rng.choice(["coordinator/ping", "coordinator"]), rng.choice(RAW), False
         phone, data = rng.choice(PHONES), getattr(self, f"_{kind}")()
         if kind == "progress" and self.bookings and rng.random() < 0.8:
             phone, data["task"] = rng.choice(self.bookings[-12:])
-        if kind in REQUEST_OPS:
+        if kind in OPERATIONS:
             data |= self._some(sent_at=self._time(), request=rng.randrange(5))
             topic = Topics().request(kind, rng.choice(CLIENTS)).removeprefix(Topics().prefix)
         else:
@@ -42,7 +43,7 @@ class Fuzz:
         if data and rng.random() < 0.25:
             data[rng.choice([*data, *data, "unknown"])] = rng.choice(ODD)
         payload = rng.choice(RAW) if rng.random() < 0.03 else json.dumps(data).encode()
-        return topic, payload, kind in REQUEST_OPS
+        return topic, payload, kind in OPERATIONS
 
     def _some(self, share=0.3, **fields):
         return {name: value for name, value in fields.items() if self.rng.random() < share}

@@ -4,10 +4,12 @@ import json
 
 import pytest
 
-from meek.coordinator.dispatch import views
+from meek.coordinator.dispatch import operations, plans, render, reports
 from meek.coordinator.dispatch.dispatcher import Dispatcher
 from meek.coordinator.dispatch.faults import PhoneFault
-from meek.coordinator.dispatch.inputs import Input
+from meek.coordinator.dispatch.inputs import Incoming
+from meek.coordinator.dispatch.review import Reviews
+from meek.coordinator.dispatch.step import Step
 from meek.coordinator.service import coordinator
 from meek.coordinator.service.committer import Committer
 from meek.coordinator.settings import Settings
@@ -49,9 +51,9 @@ def spoil(monkeypatch):
 
 
 STEPS = {
-    "parse": (Input, "parse", lambda parsed, *_: parsed.task_id == "poison"),
-    "handle": (Dispatcher, "handle", lambda _, __, asked, *___: asked.task_id == "poison"),
-    "drain": (Dispatcher, "drain", lambda changes, _: "poison" in changes.tasks),
+    "parse": (Incoming, "parse", lambda parsed, *_: parsed.task_id == "poison"),
+    "handle": (operations, "carry_out", lambda _, __, asked: asked.task_id == "poison"),
+    "finish": (Step, "finish", lambda changes, _: "poison" in changes.tasks),
     "commit": (Committer, "write", lambda _, __, changes, *___: "poison" in changes.tasks),
 }
 
@@ -80,7 +82,8 @@ def test_a_request_that_breaks_a_step_is_refused_and_its_batch_is_served(
 
 
 def test_a_message_that_cannot_even_be_refused_is_dropped(running, peer, spoil):
-    spoil(Dispatcher, "handle", lambda _, __, asked, *___: asked.sender == "poison")
+    for handler in ((operations, "carry_out"), (reports, "hear")):
+        spoil(*handler, lambda _, __, sent: sent.sender == "poison")
     with running():
         peer.send("tasks/submit/poison", {"id": "t0", **TASK})
         peer.send("phones/poison/progress", {"task": "t0", "event": "done"})
@@ -90,13 +93,19 @@ def test_a_message_that_cannot_even_be_refused_is_dropped(running, peer, spoil):
     assert again.faults == 0 and not peer.on("tasks/reply/poison")
 
 
-@pytest.mark.parametrize("step", ["resume", "tick", "retained"])
+PHONE_FAULTS = {
+    "derive": (plans, "derive", lambda _, __, phone, ___: phone.id == "near" and phone.enrolled),
+    "retained": (Dispatcher, "retained", lambda _, self: "near" in self.enrolled()),
+}
+
+
+@pytest.mark.parametrize("step", PHONE_FAULTS)
 def test_a_phone_that_breaks_the_dispatcher_loses_its_task_to_another(running, peer, spoil, step):
     with running():
         peer.enrol("near")
         peer.enrol("far", lat=47.62)
         assert peer.submit("t1")["phone"] == "near"
-    spoil(Dispatcher, step, lambda _, self, *__: "near" in self.enrolled(), PhoneFault("near"))
+    spoil(*PHONE_FAULTS[step], PhoneFault("near"))
     with running() as served:
         peer.status("t1", phone="far", state="assigned")
         assert peer.submit("t2")["phone"] == "far"
@@ -105,7 +114,7 @@ def test_a_phone_that_breaks_the_dispatcher_loses_its_task_to_another(running, p
 
 def test_while_time_limits_break_it_requests_are_answered_and_health_fails(running, peer, spoil):
     broken = []
-    spoil(Dispatcher, "tick", lambda *_: broken)
+    spoil(Reviews, "take_due", lambda *_: broken)
     with running(settings=Settings(confirm_timeout_s=1, recovery_grace_s=0)) as served:
         peer.enrol("p1", confirms=True)
         peer.submit("t1")
@@ -123,7 +132,7 @@ def test_a_status_that_cannot_be_rebuilt_keeps_no_other_off_the_broker(running, 
     with running():
         for name in ("t1", "poison", "t2"):
             peer.submit(name)
-    spoil(views, "status", lambda _, record, *__: record.id == "poison")
+    spoil(render, "status", lambda _, record, *__: record.id == "poison")
     with running():
         wait_for(lambda: [len(peer.on(f"tasks/status/desk/{t}")) for t in ("t1", "t2")] == [2, 2])
 
@@ -173,6 +182,6 @@ def test_time_limits_run_while_reports_keep_coming_during_look_ups(running, peer
 
         peer.enrol("p1", confirms=True)
         monkeypatch.setattr(Committer, "find", slow_find)
-        monkeypatch.setattr(Dispatcher, "lacks", lambda *_: {"any"})
+        monkeypatch.setattr(Dispatcher, "missing_task_ids", lambda *_: {"any"})
         peer.submit("t1")
         peer.status("t1", alert="silent")

@@ -6,7 +6,7 @@ import pytest
 
 pytest.importorskip("pyvrp", reason="the replan extra is not installed")
 
-from meek.coordinator.dispatch.replans import Puzzle
+from meek.coordinator.scheduling.rearranging import solver
 from tests.support.peer import HOME
 from tests.support.threaded import Threaded
 from tests.support.waiting import PATIENCE_S
@@ -28,15 +28,15 @@ def peer(mosquitto, connect, tmp_path):
 
 
 def test_reports_and_emergencies_pass_a_request_that_waits_for_the_solver(peer, monkeypatch):
-    solving, may_end, solve = threading.Event(), threading.Event(), Puzzle.solve
+    solving, may_end, solve = threading.Event(), threading.Event(), solver.solve
 
     def slowly(puzzle):
-        if puzzle.cut.new:
+        if puzzle.new:
             solving.set()
             may_end.wait(PATIENCE_S)
         solve(puzzle)
 
-    monkeypatch.setattr(Puzzle, "solve", slowly)
+    monkeypatch.setattr(solver, "solve", slowly)
     peer.send("tasks/submit/desk", {"id": "dive", **HOME, **DIVE})
     peer.send("tasks/get/desk", {"id": "dive"})
     assert solving.wait(PATIENCE_S)
@@ -51,7 +51,7 @@ def test_reports_and_emergencies_pass_a_request_that_waits_for_the_solver(peer, 
 
 
 def test_a_solver_that_fails_leaves_the_plans_as_they_were(peer, monkeypatch):
-    monkeypatch.setattr(Puzzle, "solve", lambda _: 1 / 0)
+    monkeypatch.setattr(solver, "solve", lambda _: 1 / 0)
     assert peer.submit("dive", **DIVE)["reason"] == "all_busy"
     assert peer.ask("get", {"id": "v1"})["phone"] == "wide"
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from meek.console.client import REQUESTS, ConsoleClient
+from meek.console.client import ConsoleClient
 from meek.console.rows import Row, task_row
 from meek.console.streets import Streets
 from meek.files.coordinates import parse_point
@@ -13,6 +13,7 @@ from meek.protocol.decode import validated
 from meek.protocol.errors import MeekError
 from meek.protocol.fields import Mode, Note, Speed
 from meek.protocol.messages import Message, Point
+from meek.protocol.operations import OPERATIONS
 from meek.travel.geo import Place
 from meek.travel.model import Pace
 
@@ -45,7 +46,7 @@ class _Route(Message):
 async def answer(ask: Ask, client: ConsoleClient, streets: Streets | None) -> Row:
     """The coordinator, and not the console, decides what this account may do."""
     fields = (ask.task or {}) | ({} if ask.id is None else {"id": ask.id})
-    if ask.op in REQUESTS:
+    if ask.op in OPERATIONS:
         reply = await client.request(ask.op, fields)
         rows = [{"id": one.id} | task_row(one, one.client) for one in reply.tasks or ()]
         return {"reply": reply.model_copy(update={"tasks": None}), "rows": rows}

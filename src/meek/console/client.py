@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import deque
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, cast
 
 import structlog
 
@@ -15,17 +15,11 @@ from meek.protocol.connection import LinkError, Received, Refused, Session
 from meek.protocol.errors import MeekError
 from meek.protocol.link import Link, unique_id
 from meek.protocol.messages import (
-    AmendRequest,
-    CloseRequest,
-    DutyRequest,
-    ListRequest,
-    MoveRequest,
-    OpenRequest,
+    MODELS,
     Question,
     Reply,
-    Request,
-    TaskRequest,
 )
+from meek.protocol.operations import OPERATIONS
 from meek.protocol.topics import Topics
 
 log = structlog.get_logger()
@@ -44,17 +38,6 @@ _PROBE = {
     "requires": ["console-probe"],
 }
 _FROM_COORDINATOR = ("coordinator", "heartbeat", "reply", "status", "assignments")
-
-REQUESTS: dict[str, type[Question]] = {
-    **dict.fromkeys(("quote", "submit"), TaskRequest),
-    **dict.fromkeys(("cancel", "complete", "explain"), Request),
-    **dict.fromkeys(("move", "options"), MoveRequest),
-    "amend": AmendRequest,
-    "list": ListRequest,
-    "duty": DutyRequest,
-    "close": CloseRequest,
-    "open": OpenRequest,
-}
 
 
 class ConsoleClient(Requester):
@@ -110,7 +93,7 @@ class ConsoleClient(Requester):
     async def request(self, op: str, fields: dict[str, Any]) -> Reply:
         if self.sending == "off":
             raise MeekError("this console was started with --read-only")
-        return await self._ask(op, REQUESTS[op], **fields)
+        return await self._ask(op, cast(type[Question], MODELS[OPERATIONS[op].message]), **fields)
 
     async def probe(self) -> None:
         """Find out what this account may do. A broker drops what it forbids without a word."""

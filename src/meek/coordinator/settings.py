@@ -45,6 +45,11 @@ class Settings:
     """Whether PyVRP, where it is installed, rearranges flexible bookings."""
     supervisors: frozenset[str] = frozenset()
 
+    @property
+    def quiet_s(self) -> float:
+        """Longer than a phone that stands still may go without reporting."""
+        return 2 * self.start_grace_s
+
     def stretched(self, at_least_s: float) -> "Settings":
         """Raise the patience of a fast clock, on which a hiccup would look like a failure."""
         times = [f.name for f in fields(self) if "patience" in f.metadata]

@@ -1,20 +1,24 @@
-"""A scenario through the live scheduler, with phones that do exactly as booked."""
+"""A scenario through the live scheduler, with phones that do exactly as booked.
+
+It leaves out the dispatcher, which makes it many times quicker. A test holds it to the decisions
+that the dispatcher takes for such phones.
+"""
 
 import heapq
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from meek.coordinator.scheduling import solver
 from meek.coordinator.scheduling.choice import Policy
 from meek.coordinator.scheduling.decision import Decision
 from meek.coordinator.scheduling.history import History
 from meek.coordinator.scheduling.model import Task
 from meek.coordinator.scheduling.posts import Posts
-from meek.coordinator.scheduling.replanner import Replanner
-from meek.coordinator.scheduling.replanning import Neighbourhood
+from meek.coordinator.scheduling.rearranging import solver
+from meek.coordinator.scheduling.rearranging.replanning import Puzzle, Replanner
 from meek.coordinator.scheduling.schedule import Schedule
 from meek.coordinator.scheduling.scheduler import Scheduler
+from meek.coordinator.scheduling.verdicts import Verdict
 from meek.coordinator.settings import Settings
 from meek.lab.outcomes import Outcome, PostMove
 from meek.lab.scenario import Scenario
@@ -88,8 +92,11 @@ class IdealRun:
         scheduler, now = self._scheduler, task.arrival
         case = scheduler.consider(task, now)
         decision = case.decide()
-        if self._replanner and not decision.placements:
-            decision = self._solved(self._replanner.to_fit(case, now), now)
+        replanner = self._replanner
+        if replanner and replanner.possible and not decision.placements:
+            bookings_in_the_way = case.searches[0].verdicts().counts()[Verdict.BUSY]
+            puzzle = replanner.to_fit(task, now) if bookings_in_the_way else None
+            decision = self._solved(puzzle, now)
         if decision.placements:
             self._carry_out(decision, now)
         else:
@@ -106,10 +113,11 @@ class IdealRun:
             self._posts.note_accepted()
             self._send_to_posts(about, now)
 
-    def _solved(self, cut: Neighbourhood | None, now: float) -> Decision:
-        if not (cut and self._replanner):
+    def _solved(self, puzzle: Puzzle | None, now: float) -> Decision:
+        if not (puzzle and self._replanner):
             return Decision()
-        return self._replanner.decision(cut, solver.solve(cut, self._scheduler.seed), now)
+        solver.solve(puzzle)
+        return self._replanner.decision(puzzle, now)
 
     def _carry_out(self, decision: Decision, now: float) -> None:
         schedule = self._schedule

@@ -6,31 +6,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from meek.protocol import messages
+from meek.protocol.operations import OPERATIONS
 from meek.protocol.topics import NAME_PATTERN, Topics
 
 Json = dict[str, Any]
 
 # Draft 7 is what AsyncAPI's own schemas extend, and what most validators read by default.
 _DIALECT = "http://json-schema.org/draft-07/schema#"
-_MODELS: dict[str, type[messages.Message]] = {
-    "task": messages.TaskRequest,
-    "request": messages.Request,
-    "move": messages.MoveRequest,
-    "amend": messages.AmendRequest,
-    "list": messages.ListRequest,
-    "duty": messages.DutyRequest,
-    "close": messages.CloseRequest,
-    "open": messages.OpenRequest,
-    "closures": messages.Closures,
-    "alerts": messages.AlertService,
-    "reply": messages.Reply,
-    "status": messages.Status,
-    "state": messages.PhoneState,
-    "presence": messages.Presence,
-    "progress": messages.Progress,
-    "assignments": messages.Assignments,
-    "coordinator": messages.CoordinatorInfo,
-}
 _PARAMETERS = {
     "region": "The region, which has one coordinator.",
     "client": "The sender's name.",
@@ -68,23 +50,13 @@ class _Channel(NamedTuple):
 
 def _channels() -> list[_Channel]:
     topics, client, phone = Topics(), "{client}", "{phone}"
-    requests = [
-        ("submit", "task", "Book a task. The same task, sent again, gets its first answer."),
-        ("quote", "task", "Ask what `submit` would answer. Nothing is booked."),
-        ("get", "request", "Ask where a task stands."),
-        ("cancel", "request", "Cancel a task."),
-        ("move", "move", "For supervisors: give a task to another phone."),
-        ("complete", "request", "For supervisors: mark a task done."),
-        ("amend", "amend", "Change an open task. A repeated or late amendment is harmless."),
-        ("list", "list", "Ask for a page of tasks."),
-        ("explain", "request", "Ask for a task's history."),
-        ("options", "move", "For supervisors: ask who else could take a task, and when."),
-        ("duty", "duty", "For supervisors: put a phone on or off duty."),
-        ("close", "close", "For supervisors: close the roads in an area."),
-        ("open", "open", "For supervisors: lift a closure."),
-    ]
+    requests = []
+    for name, op in OPERATIONS.items():
+        summary = f"For supervisors: {op.summary}" if op.supervisors else op.summary
+        topic = topics.request(name, client)
+        requests.append(_Channel(name, topic, op.message, "receive", summary))
     return [
-        *(_Channel(op, topics.request(op, client), m, "receive", text) for op, m, text in requests),
+        *requests,
         _Channel("reply", topics.reply(client), "reply", "send", "The answer to each request."),
         _Channel(
             "status",
@@ -199,13 +171,13 @@ def asyncapi() -> Json:
         "components": {
             "messages": {
                 name: {"name": name, "payload": _ref(f"components/schemas/{name}")}
-                for name in _MODELS
+                for name in messages.MODELS
             },
             "parameters": {
                 name: {"description": text, **({"default": "default"} if name == "region" else {})}
                 for name, text in _PARAMETERS.items()
             },
-            "schemas": {name: schema(model) for name, model in _MODELS.items()},
+            "schemas": {name: schema(model) for name, model in messages.MODELS.items()},
         },
     }
 
@@ -222,7 +194,7 @@ def _channel(channel: _Channel) -> Json:
 
 
 def _operation(channel: _Channel) -> Json:
-    asks = issubclass(_MODELS[channel.message], messages.Question)
+    asks = issubclass(messages.MODELS[channel.message], messages.Question)
     return {
         "action": channel.action,
         "channel": _ref(f"channels/{channel.name}"),
@@ -240,7 +212,7 @@ def _ref(path: str) -> Json:
 def files() -> dict[str, str]:
     """The text of each file, by its path in the contract's folder."""
     documents = {"asyncapi.json": asyncapi()}
-    for name, model in _MODELS.items():
+    for name, model in messages.MODELS.items():
         documents[f"schemas/{name}.json"] = {"$schema": _DIALECT, **schema(model)}
     return {path: json.dumps(document, indent=2) + "\n" for path, document in documents.items()}
 

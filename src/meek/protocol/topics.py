@@ -5,20 +5,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from meek.protocol.errors import MeekError
+from meek.protocol.operations import OPERATIONS
 
 NAME_PATTERN = r"[A-Za-z0-9_.:-]{1,64}"
 NAME_RULE = "1 to 64 letters, digits or _ . : -"
-_TASK_OPS = ("submit", "quote", "cancel", "get", "move", "complete", "amend", "options")
-QUERY_OPS = ("list", "explain")
-"""Requests that only read the ledger."""
-# The level of the topic that comes before each op.
-_SUBJECTS = {
-    **dict.fromkeys((*_TASK_OPS, *QUERY_OPS), "tasks"),
-    "duty": "fleet",
-    "close": "roads",
-    "open": "roads",
-}
-REQUEST_OPS = tuple(_SUBJECTS)
 
 _NAME = re.compile(NAME_PATTERN)
 
@@ -84,7 +74,7 @@ class Topics:
         return f"{self.prefix}alerts/{service}"
 
     def request(self, op: str, client: str) -> str:
-        return f"{self.prefix}{_SUBJECTS[op]}/{op}/{client}"
+        return f"{self.prefix}{OPERATIONS[op].subject}/{op}/{client}"
 
     def reply(self, client: str) -> str:
         return f"{self.prefix}tasks/reply/{client}"
@@ -112,7 +102,7 @@ class Topics:
                 return Route("status", client, task)
             case ["tasks", "reply", client]:
                 return Route("reply", client)
-            case [subject, op, client] if _SUBJECTS.get(op) == subject:
+            case [subject, op, client] if op in OPERATIONS and OPERATIONS[op].subject == subject:
                 return Route(op, client)
             case ["alerts", service]:
                 return Route("alerts", service)

@@ -6,7 +6,8 @@ import secrets
 from collections.abc import Iterator
 from typing import NamedTuple, assert_never
 
-from meek.protocol.topics import REQUEST_OPS, Topics
+from meek.protocol.operations import OPERATIONS
+from meek.protocol.topics import Topics
 from meek.site.record import Account, Site
 
 Rule = tuple[str, str]
@@ -65,7 +66,7 @@ def _rules(site: Site, name: str, account: Account) -> list[Rule]:
     topics = Topics(account.region)
     region, public = f"{topics.prefix}#", [("read", topics.coordinator), ("read", topics.closures)]
     # Any client may make a supervisor's requests, so that it hears `not_allowed` and not silence.
-    sends = [("write", topics.request(op, name)) for op in REQUEST_OPS]
+    sends = [("write", topics.request(op, name)) for op in OPERATIONS]
     match account.role:
         case "coordinator":
             return [("readwrite", region)]

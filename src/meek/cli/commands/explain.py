@@ -41,7 +41,7 @@ def command(task: str, db: Location, asker: Asker, target: Target) -> None:
 
 
 def _read(task: str, db: Location, region: str | None, as_json: bool) -> None:
-    from meek.coordinator.dispatch.views import resolved
+    from meek.coordinator.dispatch.render import resolved
     from meek.coordinator.ledger.explain import explain
     from meek.coordinator.ledger.reader import read_ledger
 

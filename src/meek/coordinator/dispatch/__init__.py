@@ -1,14 +1,17 @@
 """The dispatcher: messages and the time go in; records to commit and messages to send come out.
 
-It does no I/O and reads no clock. `Dispatcher` is all that the rest of Meek sees.
+It does no I/O and reads no clock. `Dispatcher.step` is the way in. The ledger also reads `records`
+and `changes`, and whatever shows a stored task uses `render`.
 
-    region                          the open tasks and the phones, and what must be told of them
-    requests, submissions,          answering clients
-      amendments, supervision
-    reports, progress               hearing phones
-    belief                          what do we believe of this phone?
-    outlook                         what does that mean for each of its bookings?
-    promises                        what do we do about it?
-    postings, replans               where idle phones should wait, and better plans
-    placing                         the one way in which a booking is made, moved or ended
+    inputs, changes      what goes into a step, and what comes out
+    operations/          answering clients
+    reports, progress    hearing phones, with `belief` to say which reports can be trusted
+    review               acting on a phone's assessment, and waking when it may next change
+    remedies             what is done about a booking in trouble
+    proposals, apply     where a task would go; and the one place where bookings are written
+    step                 one step under way, and all that it has changed so far
+    plans                a phone's plan, derived from its bookings
+    tracking             where a phone is in relation to each booking
+    assessment           what is to be expected of each booking
+    state, records       the open tasks and the phones
 """

@@ -5,8 +5,8 @@ Nothing here knows of bookings, beyond being told where the phone is due.
 
 from typing import NamedTuple
 
-from meek.coordinator.dispatch.inputs import Input
-from meek.coordinator.dispatch.records import Belief, Fix, PhoneClock
+from meek.coordinator.dispatch.inputs import Incoming
+from meek.coordinator.dispatch.records import Belief, Fix, Terms
 from meek.protocol.messages import PhoneState, Presence
 from meek.travel.geo import Place, distance_km
 from meek.travel.model import Pace
@@ -42,55 +42,25 @@ def has_wandered(a: Place, b: Place) -> bool:
 
 
 def date(
-    belief: Belief, state: PhoneState, message: Input, received_at: float, tolerance_s: float
+    belief: Belief, state: PhoneState, message: Incoming, received_at: float, tolerance_s: float
 ) -> Dated:
     """When a state was taken. A clock counts as wrong once it is out by `tolerance_s`."""
     if state.at is None:
         return Dated(None)
     stated, clock = state.at.timestamp(), belief.clock
     fresh = not message.retained and message.digest not in belief.digests
-    found = fresh and _follow_clock(clock, stated, received_at, tolerance_s)
+    found = fresh and clock.follow(stated, received_at, tolerance_s)
     if found:
         belief.dated_at = None
     at = stated + clock.behind_s
     return Dated(None, True, found) if at > received_at + SKEW_S else Dated(at, False, found)
 
 
-def _follow_clock(clock: PhoneClock, stated: float, arrival: float, tolerance_s: float) -> bool:
-    """Whether the clock is now taken to be out by another amount than before.
-
-    Reports that were held up arrive in a bunch. Only a wrong clock keeps step with their arrival.
-    """
-    behind_s, last = arrival - stated, clock.odd
-    error_s = behind_s - clock.behind_s
-    if abs(error_s) <= tolerance_s:
-        clock.odd = None
-        if clock.behind_s and error_s < 0:
-            clock.behind_s = behind_s  # the quickest report says the most
-        return False
-    if clock.behind_s and abs(behind_s) <= tolerance_s:
-        clock.behind_s, clock.odd = 0.0, None
-        return True
-    clock.odd = (stated, arrival)
-    in_step, clock.in_step = clock.in_step, 0
-    if last is None:
-        return False
-    apart_s, before_s = arrival - last[1], last[1] - last[0]
-    jitter_s = min(apart_s / 3, max(tolerance_s / 4, abs(behind_s) / 8))
-    if apart_s <= 0 or abs(behind_s - before_s) > jitter_s:
-        return False
-    # A slow network can do as much for a few minutes, by chance.
-    if not in_step and abs(error_s) < 4 * tolerance_s:
-        clock.in_step = 1
-        return False
-    clock.behind_s, clock.odd = min(behind_s, before_s), None
-    return True
-
-
-def is_news(belief: Belief, message: Input, dated: Dated, received_at: float) -> bool:
+def is_news(
+    belief: Belief, state: PhoneState, message: Incoming, dated: Dated, received_at: float
+) -> bool:
     """Whether a state is newer than any before it. Either way it may be a sign of life."""
-    state, digests = message.message, belief.digests
-    assert isinstance(state, PhoneState)
+    digests = belief.digests
     taken_at = received_at if dated.at is None else min(dated.at, received_at)
     if not message.retained:
         # What trickles in after a will may have been sent before it.
@@ -117,7 +87,7 @@ def hear(belief: Belief, at: float) -> None:
     belief.spoke_at, belief.suspect = max(belief.spoke_at, at), False
 
 
-def locate(belief: Belief, fix: Fix, pace: Pace, due_at: Place | None, misdated: bool) -> bool:
+def locate(belief: Belief, fix: Fix, terms: Terms, due_at: Place | None, misdated: bool) -> bool:
     """Take a fix, unless it needs another to agree. Return whether it was believed.
 
     `due_at` is the place of the phone's next booking, if it has one.
@@ -125,7 +95,7 @@ def locate(belief: Belief, fix: Fix, pace: Pace, due_at: Place | None, misdated:
     known, doubted = belief.fix, belief.doubted
     if known and fix.at < known.at - SKEW_S and not belief.undated:
         return True  # we know of somewhere that it has been since
-    if not _plausible(fix, known, doubted, pace, due_at):
+    if not _plausible(fix, known, doubted, terms.pace, due_at):
         belief.doubted = fix
         return False
     belief.fix, belief.doubted, belief.undated = fix, None, misdated
@@ -157,7 +127,7 @@ def _could_reach(before: Fix, after: Fix, pace: Pace) -> bool:
 
 
 def witness(belief: Belief, fix: Fix) -> None:
-    """Its own word on its work puts it at that place."""
+    """A progress report counts as a position fix at the task."""
     belief.located_at = max(belief.located_at, fix.at)
     if belief.fix is None or fix.at >= belief.fix.at:
         belief.fix, belief.undated = fix, False

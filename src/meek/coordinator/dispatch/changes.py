@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from meek.coordinator.dispatch.inputs import Incoming
 from meek.coordinator.dispatch.records import Event, PhoneRecord, RoadsRecord, TaskRecord
+from meek.coordinator.scheduling.rearranging.replanning import Puzzle
 from meek.protocol.topics import Publication
 
 
@@ -25,6 +27,10 @@ class Changes:
     """The reason of each `invalid` reply."""
     warnings: list[tuple[str, dict[str, str]]] = field(default_factory=list)
     """For the log."""
+    put_off: Incoming | None = None
+    """A request that has no answer yet, as it is to be handed in again."""
+    puzzle: Puzzle | None = None
+    """To be solved between steps: for the request that was put off, or else to save travel."""
 
     @property
     def needs_commit(self) -> bool:

@@ -7,11 +7,12 @@ first, and the usual review deals with whatever is now late or cut off.
 import math
 from typing import Any
 
-from meek.coordinator.dispatch import replies
+from meek.coordinator.dispatch import tracking
+from meek.coordinator.dispatch.inputs import Incoming
 from meek.coordinator.dispatch.records import Event, Fix, PhoneRecord
-from meek.coordinator.dispatch.region import Region
-from meek.coordinator.dispatch.views import Fields
-from meek.coordinator.scheduling.model import Plan
+from meek.coordinator.dispatch.render import Fields, invalid
+from meek.coordinator.dispatch.state import State
+from meek.coordinator.dispatch.step import Step
 from meek.protocol import limits
 from meek.protocol.decode import BadMessage
 from meek.protocol.messages import CloseRequest, Closure, Closures, OpenRequest
@@ -20,134 +21,127 @@ from meek.protocol.topics import Publication
 from meek.travel.model import Travel
 
 _BOOKINGS_AT_ONCE = 20
+_NO_MAP = invalid("no_map", "the coordinator has no map; start it with --roads")
 
 
-class RoadChanges:
-    def __init__(self, region: Region) -> None:
-        self._region, self._record, self._schedule = region, region.roads, region.schedule
-        self._unchecked: dict[str, Travel | None] = {}
-        """Phones, each with the roads on which its plan was made, if those are known."""
-        self._lapses_at = self._next_lapse()
+def close_roads(step: Step, request: CloseRequest, asked: Incoming) -> Fields:
+    if step.travel.identity is None:
+        return _NO_MAP
+    closure = Closure(**{name: getattr(request, name) for name in Closure.model_fields})
+    others = [other for other in step.state.roads.closures if other.id != request.id]
+    if _until(closure) <= step.now:
+        raise BadMessage("field 'until' has passed")
+    if step.now + limits.NOTICE_S < _until(closure) < math.inf:
+        raise BadMessage(f"field 'until' is more than {span(limits.NOTICE_S)} ahead")
+    if len(others) >= limits.CLOSURES:
+        raise BadMessage(f"{limits.CLOSURES} closures are in force, the most; open one first")
+    if closure not in step.state.roads.closures:
+        fields = closure.model_dump(mode="json", exclude_none=True)
+        _note(step, "closed", f"supervisor:{asked.sender}", id=closure.id, closure=fields)
+        _enforce(step, [*others, closure])
+    detail = None if step.travel.touches(closure) else "no road lies in that area"
+    return {"outcome": "noted", "detail": detail}
 
-    @property
-    def next_due(self) -> float:
-        other_map = self._record.map != self._schedule.travel.identity
-        return 0.0 if self._unchecked or other_map else self._lapses_at
 
-    def retained(self) -> list[Publication]:
-        """Nothing in a region that has no use for it."""
-        return [self._listing()] if self._record.map or self._record.closures else []
+def open_roads(step: Step, request: OpenRequest, asked: Incoming) -> Fields:
+    closures = step.state.roads.closures
+    if request.id in (names := [closure.id for closure in closures]):
+        _note(step, "opened", f"supervisor:{asked.sender}", id=request.id)
+        _enforce(step, [closure for closure in closures if closure.id != request.id])
+        return {"outcome": "noted"}
+    if step.travel.identity is None:
+        return _NO_MAP
+    hint = suggestion(request.id, names)
+    return {"outcome": "noted", "detail": f"no closure is named {request.id}{hint}"}
 
-    def catch_up(self, now: float) -> None:
-        """Before any decision."""
-        if self._record.map != self._schedule.travel.identity:
-            self._adopt_map(now)
-        if self._lapses_at <= now:
-            lapsed = [closure.id for closure in self._record.closures if _until(closure) <= now]
-            for name in lapsed:
-                self._note("opened", now, "coordinator", id=name)
-            self._enforce([c for c in self._record.closures if c.id not in lapsed])
 
-    def check_some(self, now: float) -> None:
-        budget = _BOOKINGS_AT_ONCE
-        while self._unchecked and budget > 0:
-            before = self._unchecked.pop(name := next(iter(self._unchecked)))
-            if (plan := self._schedule.plans.get(name)) and plan.bookings:
-                budget -= len(plan.bookings)
-                self._check(self._region.phones[name], plan, before, now)
+def next_due(state: State) -> float:
+    if state.earlier_roads or state.roads.map != state.scheduler.schedule.travel.identity:
+        return 0.0
+    return min(map(_until, state.roads.closures)) if state.roads.closures else math.inf
 
-    def answer(self, request: CloseRequest | OpenRequest, now: float, sender: str) -> Fields:
-        closures, travel, actor = (
-            self._record.closures,
-            self._schedule.travel,
-            f"supervisor:{sender}",
-        )
-        others = [closure for closure in closures if closure.id != request.id]
-        if isinstance(request, OpenRequest) and others != closures:
-            self._note("opened", now, actor, id=request.id)
-            self._enforce(others)
-            return {"outcome": "noted"}
-        if travel.identity is None:
-            return replies.invalid("no_map", "the coordinator has no map; start it with --roads")
-        if isinstance(request, OpenRequest):
-            hint = suggestion(request.id, [closure.id for closure in closures])
-            return {"outcome": "noted", "detail": f"no closure is named {request.id}{hint}"}
 
-        closure = Closure(**{name: getattr(request, name) for name in Closure.model_fields})
-        if _until(closure) <= now:
-            raise BadMessage("field 'until' has passed")
-        if now + limits.NOTICE_S < _until(closure) < math.inf:
-            raise BadMessage(f"field 'until' is more than {span(limits.NOTICE_S)} ahead")
-        if len(others) >= limits.CLOSURES:
-            raise BadMessage(f"{limits.CLOSURES} closures are in force, the most; open one first")
-        if closure not in closures:
-            self._note(
-                "closed",
-                now,
-                actor,
-                id=closure.id,
-                closure=closure.model_dump(mode="json", exclude_none=True),
-            )
-            self._enforce([*others, closure])
-        detail = None if self._schedule.travel.touches(closure) else "no road lies in that area"
-        return {"outcome": "noted", "detail": detail}
+def catch_up(step: Step) -> None:
+    """Before any decision: take up a new map, and lift the closures that have lapsed."""
+    if next_due(step.state) > step.now:
+        return
+    if step.state.roads.map != step.travel.identity:
+        _adopt_map(step)
+    closures = step.state.roads.closures
+    if lapsed := [closure.id for closure in closures if _until(closure) <= step.now]:
+        for name in lapsed:
+            _note(step, "opened", "coordinator", id=name)
+        _enforce(step, [closure for closure in closures if closure.id not in lapsed])
 
-    def _enforce(self, closures: list[Closure]) -> None:
-        before = self._schedule.travel
-        self._schedule.travel = before.under(closures)
-        self._record.closures = closures
-        self._lapses_at = self._next_lapse()
-        self._announce(before)
 
-    def _adopt_map(self, now: float) -> None:
-        region, travel, was = self._region, self._schedule.travel, self._record.map
-        self._record.map = travel.identity
-        self._note("map", now, "coordinator", map=travel.identity, was=was)
-        if was or region.tasks:
-            old, new = (
-                f"map {name}" if name else "straight lines" for name in (was, travel.identity)
-            )
-            effect = f"{count(len(region.tasks), 'open task')} kept, and timed again"
-            if self._record.closures and not travel.identity:
-                effect += f"; {count(len(self._record.closures), 'closure')} kept for the next map"
-            region.warn("the map has changed", was=old, now=new, effect=effect)
-        self._announce(None)
+def check_some(step: Step) -> None:
+    """Go through a few of the plans that were made on other roads."""
+    state, budget = step.state, _BOOKINGS_AT_ONCE
+    while state.earlier_roads and budget > 0:
+        before = state.earlier_roads.pop(name := next(iter(state.earlier_roads)))
+        if seats := state.seats.get(name):
+            budget -= len(seats)
+            _check(step, state.phones[name], before)
 
-    def _announce(self, before: Travel | None) -> None:
-        self._region.changes.roads = self._record
-        self._region.changes.retained.append(self._listing())
-        booked = [plan for plan in self._schedule.plans.values() if plan.bookings]
-        booked.sort(key=lambda plan: (plan.bookings[0].start, plan.phone.id))
-        self._unchecked = {p.phone.id: self._unchecked.get(p.phone.id, before) for p in booked}
 
-    def _check(self, phone: PhoneRecord, plan: Plan, before: Travel | None, now: float) -> None:
-        region, schedule = self._region, self._schedule
-        region.to_review[phone.id] = None
-        if before is None:
-            region.revise(phone)
-            return
-        old, new = list(schedule.legs(plan, before)), list(schedule.legs(plan))
-        if old == new:
-            return
-        schedule.put(plan)
-        first = region.entries(phone)[0].booking
-        if new[0].trip != old[0].trip and first.started_at is None:
-            # It cannot have allowed for this any sooner, so its trip is timed from here and now.
-            agreed = first.state != "assigned" or not phone.terms.confirms
-            place = schedule.whereabouts(plan, now, before) if agreed else phone.position.place
-            region.stand(phone, Fix.of(place, now), now)
-            first.approach = None
-        region.revise(phone)
+def listing(state: State) -> Publication:
+    listed = Closures(closures=list(state.scheduler.schedule.travel.closures))
+    return Publication(state.topics.closures, listed.encode(), retain=True)
 
-    def _listing(self) -> Publication:
-        listed = Closures(closures=list(self._schedule.travel.closures))
-        return Publication(self._region.topics.closures, listed.encode(), retain=True)
 
-    def _next_lapse(self) -> float:
-        return min(map(_until, self._record.closures), default=math.inf)
+def _enforce(step: Step, closures: list[Closure]) -> None:
+    before = step.travel
+    step.state.scheduler.schedule.travel = before.under(closures)
+    step.state.roads.closures = closures
+    _announce(step, before)
 
-    def _note(self, kind: str, now: float, actor: str, /, **data: Any) -> None:
-        self._region.changes.events.append(Event("", now, kind, actor, data))
+
+def _adopt_map(step: Step) -> None:
+    state, identity, was = step.state, step.travel.identity, step.state.roads.map
+    state.roads.map = identity
+    _note(step, "map", "coordinator", map=identity, was=was)
+    if was or state.tasks:
+        old, new = (f"map {name}" if name else "straight lines" for name in (was, identity))
+        effect = f"{count(len(state.tasks), 'open task')} kept, and timed again"
+        if state.roads.closures and not identity:
+            effect += f"; {count(len(state.roads.closures), 'closure')} kept for the next map"
+        step.warn("the map has changed", was=old, now=new, effect=effect)
+    _announce(step, None)
+
+
+def _announce(step: Step, before: Travel | None) -> None:
+    state = step.state
+    step.changes.roads = state.roads
+    step.changes.retained.append(listing(state))
+    firsts = [(state.seats_of(name)[0].booking.start, name) for name, s in state.seats.items() if s]
+    state.earlier_roads = {
+        name: state.earlier_roads.get(name, before) for _, name in sorted(firsts)
+    }
+
+
+def _check(step: Step, phone: PhoneRecord, before: Travel | None) -> None:
+    if before is None:
+        step.replan(phone)
+        return
+    schedule, plan = step.state.scheduler.schedule, step.plan(phone.id)
+    old, new = list(schedule.legs(plan, before)), list(schedule.legs(plan))
+    if old == new:
+        step.touch(phone)
+        return
+    schedule.put(plan)  # its gaps depend on which bookings are cut off
+    first = step.state.seats_of(phone.id)[0].booking
+    if new[0].trip != old[0].trip and first.started_at is None:
+        # The phone cannot have allowed for this any sooner, so its trip is timed from here and now.
+        place = phone.position.place
+        if tracking.has_agreed(phone, first):
+            place = schedule.whereabouts(plan, step.now, before)
+        phone.origin = Fix.of(place, step.now)
+        tracking.start_over(first)
+    step.replan(phone)
+
+
+def _note(step: Step, kind: str, actor: str, /, **data: Any) -> None:
+    step.changes.events.append(Event("", step.now, kind, actor, data))
 
 
 def _until(closure: Closure) -> float:

@@ -1,4 +1,4 @@
-"""The dispatcher as the service and the simulator see it."""
+"""The dispatcher as the service, the simulators and the tests see it."""
 
 import math
 from collections import Counter
@@ -6,28 +6,23 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from meek.coordinator.dispatch import views
+from meek.coordinator.dispatch import apply, closures, operations, plans, render, reports
 from meek.coordinator.dispatch.changes import Changes
-from meek.coordinator.dispatch.closures import RoadChanges
-from meek.coordinator.dispatch.inputs import Input
-from meek.coordinator.dispatch.postings import Postings
-from meek.coordinator.dispatch.promises import Promises
+from meek.coordinator.dispatch.inputs import Chore, ClockSet, Incoming, Input, SetAside, Tick
+from meek.coordinator.dispatch.posts import suggest_posts
 from meek.coordinator.dispatch.records import Belief, Fix, Snapshot, TaskRecord, Terms
-from meek.coordinator.dispatch.region import Region
-from meek.coordinator.dispatch.replans import Puzzle, Replans
-from meek.coordinator.dispatch.reports import Reports
-from meek.coordinator.dispatch.requests import Requests
-from meek.coordinator.dispatch.submissions import Submissions, new_record
+from meek.coordinator.dispatch.review import Reviews
+from meek.coordinator.dispatch.state import State
+from meek.coordinator.dispatch.step import Step
 from meek.coordinator.scheduling.choice import Policy
 from meek.coordinator.scheduling.history import History
 from meek.coordinator.scheduling.model import Task
+from meek.coordinator.scheduling.rearranging.replanning import Puzzle
 from meek.coordinator.scheduling.schedule import Schedule
 from meek.coordinator.scheduling.scheduler import Scheduler
-from meek.coordinator.scheduling.verdicts import Rejection
 from meek.coordinator.settings import Settings
-from meek.protocol.decode import BadMessage
-from meek.protocol.messages import TaskRequest
-from meek.protocol.topics import REQUEST_OPS, Publication, Topics
+from meek.protocol.operations import OPERATIONS
+from meek.protocol.topics import Publication, Topics
 from meek.travel.model import Travel
 from meek.travel.straight import STRAIGHT_LINE
 
@@ -41,7 +36,7 @@ class Census(NamedTuple):
 
 
 class Dispatcher:
-    """For each batch: `recall` the tasks that it `lacks`, `handle` each input, `tick`, `drain`."""
+    """Decides everything about a region's tasks, one `step` at a time."""
 
     def __init__(
         self,
@@ -59,127 +54,144 @@ class Dispatcher:
         scheduler = Scheduler(
             schedule, policy, settings.turnout_s, seed, history, settings.max_delay_s
         )
-        self._region = Region(snapshot, scheduler, settings, topics)
-        self._roads = RoadChanges(self._region)
-        self._replans, postings = Replans(self._region), Postings(self._region)
-        self._promises = Promises(self._region, postings)
-        submissions = Submissions(self._region, self._replans, postings)
-        self._requests = Requests(self._region, self._promises, submissions, self._roads)
-        self._reports = Reports(self._region)
+        state = self._state = State(snapshot, scheduler, settings, topics)
+        self._reviews = Reviews()
+        for phone in state.phones.values():
+            if (seats := state.seats_of(phone.id)) or phone.enrolled:
+                schedule.put(plan := plans.as_booked(phone, seats, -math.inf))
+                # A map remembers trips. Searching for them now spares the first steps.
+                list(schedule.legs(plan))
 
     @property
     def next_due(self) -> float:
-        """When `tick` may next have something to do. That is at once if it left work undone."""
-        return min(self._promises.next_due, self._roads.next_due)
+        """When a `Tick` may next have something to do. That is at once if work was left undone."""
+        return min(self._reviews.next_due, closures.next_due(self._state))
 
-    def lacks(self, inputs: Iterable[Input]) -> set[str]:
-        """Ids to look for among the finished tasks of the ledger."""
-        return {i for message in inputs if (i := message.task_id) and not self._region.find(i)}
+    @property
+    def may_improve(self) -> bool:
+        """Whether `Chore.IMPROVE` could set a puzzle."""
+        state = self._state
+        return bool(state.improve_near and state.settings.replan and state.replanner.possible)
 
-    def recall(self, finished: Iterable[TaskRecord]) -> None:
-        self._region.finished.update((record.id, record) for record in finished)
+    def missing_task_ids(self, messages: Iterable[Incoming]) -> set[str]:
+        """The tasks to look for in the ledger, for a step with these messages."""
+        return {i for each in messages if (i := each.task_id) and i not in self._state.tasks}
 
-    def handle(self, message: Input, now: float, refusal: Rejection | None = None) -> None:
-        self._roads.catch_up(now)
-        if message.kind in REQUEST_OPS:
-            self._requests.answer(message, now, refusal)
-        else:
-            self._reports.hear(message, now)
-            self._promises.keep(now)
+    def step(
+        self, inputs: Iterable[Input], now: float, finished: Iterable[TaskRecord] = ()
+    ) -> Changes:
+        """Take the inputs in order. `finished` is what the ledger has of `missing_task_ids`.
 
-    def tick(self, now: float) -> None:
-        self._roads.catch_up(now)
-        self._roads.check_some(now)
-        self._promises.take_due(now)
-        self._promises.keep(now)
+        If a request has to be put off, no further input is taken.
+        """
+        step = Step(self._state, now, finished)
+        closures.catch_up(step)
+        for given in inputs:
+            if not isinstance(given, Incoming):
+                self._do(step, given)
+            elif given.kind not in OPERATIONS:
+                self._hear(step, given)
+            elif not self._answer(step, given):
+                break
+        return step.finish()
 
-    def puzzle(self, now: float, message: Input | None = None) -> Puzzle | None:
-        """Replanning that is worth doing before this message is handled or, with none, while no
-        request waits. `solve` it, in any thread, and `take` it. This changes no plan."""
-        if not self._replans.possible:
-            return None
-        if message is None:
-            return self._replans.to_improve(now)
-        request = message.message
-        if not isinstance(request, TaskRequest) or request.phone or message.retained:
-            return None
-        if request.priority == "emergency" or request.id in self._region.tasks:
-            return None
-        try:
-            record = new_record(request, message.sender, min(now, message.received_at))
-        except BadMessage:
-            return None
-        return self._replans.to_fit(record.task(), now)
+    def _answer(self, step: Step, request: Incoming) -> bool:
+        """False if it is put off."""
+        events_before = len(step.changes.events)
+        fields = operations.carry_out(step, request)
+        self._settle(step)
+        if fields:
+            operations.reply(step, request, fields, len(step.changes.events) > events_before)
+        return fields is not None
 
-    def take(self, puzzle: Puzzle, now: float) -> None:
-        """A solved puzzle. One that was set for a message must be followed by that message."""
-        self._replans.take(puzzle, now)
-        self._promises.keep(now)
+    def _hear(self, step: Step, report: Incoming) -> None:
+        if phone := reports.hear(step, report):
+            self._reviews.note_report(step, phone, only_position=report.kind == "state")
+        self._settle(step)
 
-    def pause(self) -> None:
-        """Phones cannot be heard, so no time limit runs out. A new dispatcher starts so."""
-        self._promises.hearing_since = math.inf
+    def _settle(self, step: Step) -> None:
+        """Do all that follows from one input, and tell submitters what has changed."""
+        self._reviews.run(step)
+        if near := step.review_posts_near:
+            step.review_posts_near = None
+            suggest_posts(step, near)
+            self._reviews.run(step)
+        step.send_statuses()
 
-    def resume(self, now: float) -> None:
-        """Phones can be heard again, and all that they sent meanwhile has been handled."""
-        self._promises.hearing_since = now
-        self._roads.catch_up(now)
-        self._promises.take_stock(now)
-        self.tick(now)
+    def _do(self, step: Step, given: Tick | Chore | SetAside | ClockSet | Puzzle) -> None:
+        state, now = self._state, step.now
+        match given:
+            case Tick(unheard):
+                closures.check_some(step)
+                self._reviews.take_due(step, unheard)
+            case Chore.PAUSE:
+                state.hearing_since = math.inf
+            case Chore.RESUME:
+                self._resume(now)
+            case Chore.IMPROVE:
+                near, state.improve_near = state.improve_near, None
+                if near:
+                    step.derive_stale_plans()
+                    step.changes.puzzle = state.replanner.to_improve(near, now)
+            case Puzzle():
+                step.derive_stale_plans()
+                decision = state.replanner.decision(given, now)
+                apply.shift(step, decision, "coordinator", "to save travel", {})
+            case Chore.SAVE_POSITIONS:
+                for name in state.unsaved_positions & state.phones.keys():
+                    step.save(state.phones[name])
+                state.unsaved_positions.clear()
+            case SetAside(name) if phone := state.phones.get(name):
+                phone.enrolled, phone.left_at, phone.duty, phone.post = False, now, None, None
+                phone.terms, phone.belief, phone.unbooked_work = Terms(), Belief(), None
+                phone.origin = Fix(at=now)
+                step.replan(phone)
+            case ClockSet(by_s):
+                self._shift_clock(step, by_s)
+        self._settle(step)
 
-    def set_aside(self, phone_id: str, now: float) -> None:
-        """After a `PhoneFault`: treat the phone as retired, and forget all that it has said."""
-        if phone := self._region.phones.get(phone_id):
-            phone.enrolled, phone.left_at, phone.duty, phone.post = False, now, None, None
-            phone.terms, phone.belief, phone.unbooked_work = Terms(), Belief(), None
-            self._region.stand(phone, Fix(at=now), now)
-            self._region.revise(phone)
+    def _resume(self, now: float) -> None:
+        self._state.hearing_since = now
+        self._state.stale_plans = dict.fromkeys(self._state.phones)
+        for name in self._state.phones:
+            self._reviews.wake(name, now)
 
-    def shift_clock(self, by_s: float, now: float) -> None:
-        """The clock was set while no task was open. Positions keep their age."""
-        for phone in self._region.phones.values():
-            belief = phone.belief
+    def _shift_clock(self, step: Step, by_s: float) -> None:
+        for phone in self._state.phones.values():
+            belief, now = phone.belief, step.now
             belief.located_at, belief.spoke_at = belief.located_at + by_s, belief.spoke_at + by_s
             belief.fix = belief.fix and replace(belief.fix, at=min(belief.fix.at + by_s, now))
             phone.origin = replace(phone.origin, at=min(phone.origin.at + by_s, now))
             belief.dated_at, belief.clock.behind_s, belief.clock.odd = None, 0.0, None
             phone.left_at, phone.duty_sent_at = phone.left_at + by_s, 0.0
-            self._region.save(phone)
-        self.resume(now)
-
-    def save_positions(self) -> None:
-        """Have the next commit take the positions that were not worth one of their own."""
-        region = self._region
-        for name in region.unsaved & region.phones.keys():
-            region.save(region.phones[name])
-        region.unsaved.clear()
-
-    def drain(self) -> Changes:
-        return self._region.drain()
+            step.save(phone)
+        self._resume(step.now)
 
     def retained(self) -> Iterator[Publication]:
         """The closures, every plan and every open task's status, each as it stands when taken."""
-        yield from self._roads.retained()
-        region, plans = self._region, self._region.schedule.plans
-        for name in sorted(region.phones, key=lambda n: not (n in plans and plans[n].bookings)):
-            if (phone := region.phones.get(name)) and phone.revision:
-                yield region.assignments(phone)
-        for task_id in list(region.tasks):
-            if record := region.tasks.get(task_id):
+        state = self._state
+        if state.roads.map or state.roads.closures:
+            yield closures.listing(state)
+        for name in sorted(state.phones, key=lambda name: not state.seats.get(name)):
+            if (phone := state.phones.get(name)) and phone.revision:
+                yield render.plan(state, name)
+        for task_id in list(state.tasks):
+            if record := state.tasks.get(task_id):
                 yield self.status_of(record)
 
     def status_of(self, record: TaskRecord) -> Publication:
-        return views.status(record, self._region.topics, self._region.epoch)
+        return render.status(record, self._state.topics, self._state.epoch)
 
     def enrolled(self) -> set[str]:
-        return {phone.id for phone in list(self._region.phones.values()) if phone.enrolled}
+        return {phone.id for phone in list(self._state.phones.values()) if phone.enrolled}
 
     @property
     def open_tasks(self) -> int:
-        return len(self._region.tasks)
+        return len(self._state.tasks)
 
     def census(self) -> Census:
-        phones = [phone for phone in list(self._region.phones.values()) if phone.enrolled]
+        """Any thread may ask."""
+        phones = [phone for phone in list(self._state.phones.values()) if phone.enrolled]
         online = sum(phone.belief.offline_since is None for phone in phones)
-        alerts = Counter(filter(None, map(views.alert_of, list(self._region.tasks.values()))))
+        alerts = Counter(filter(None, map(render.alert_of, list(self._state.tasks.values()))))
         return Census(len(phones), online, self.open_tasks, dict(alerts))

@@ -1,29 +1,29 @@
-"""What is done about a booking that is in trouble.
-
-It leaves its phone only when the phone has given it up, or when the move brings help sooner.
-"""
+"""What is done about a booking that is in trouble, or that could now start sooner."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-from meek.coordinator.dispatch import placing
+from meek.coordinator.dispatch import apply
+from meek.coordinator.dispatch.assessment import Trouble, TroubleKind
+from meek.coordinator.dispatch.proposals import Proposal, propose
 from meek.coordinator.dispatch.records import UnbookedWork
-from meek.coordinator.dispatch.region import Entry, Region, open_entries
+from meek.coordinator.dispatch.state import Seat, booked_seats
+from meek.coordinator.dispatch.step import Step
 from meek.coordinator.scheduling.model import Task
 from meek.coordinator.scheduling.scheduler import Limits
 from meek.coordinator.scheduling.teams import Held
 
-Kind = Literal["given_up", "gone", "absent", "late", "in_the_way", "expired"]
+_LEAST_GAIN_S = 15.0
 
-_Attempt = tuple[Task, Limits, list[Entry]]
-"""What to book, on whom, and the bookings that it would leave."""
+Attempt = tuple[Task, Limits, list[Seat]]
+"""What to book, on whom, and the seats whose bookings it would leave."""
 
 
 class Remedy(NamedTuple):
     in_window: bool = False
-    """It moves to a slot in its window, by the policy."""
+    """The booking moves to a slot in its window, by the policy."""
     own_phone: bool = False
     """Failing that, to another slot on the phone that has it."""
     soonest: bool = False
@@ -32,7 +32,7 @@ class Remedy(NamedTuple):
     """Failing that, it fails. Otherwise it stays."""
 
 
-REMEDIES: dict[Kind, Remedy] = {
+REMEDIES: dict[TroubleKind, Remedy] = {
     "given_up": Remedy(in_window=True, own_phone=True, ends=True),
     "gone": Remedy(in_window=True, soonest=True, ends=True),
     "absent": Remedy(in_window=True),
@@ -42,71 +42,71 @@ REMEDIES: dict[Kind, Remedy] = {
 }
 
 
-class Trouble(NamedTuple):
-    kind: Kind
-    reason: str
-    detail: str
-    """What the phone did, without its name."""
-    beat: float = math.inf
-    """Another phone is of use only if it starts by this time."""
-    silence: bool = False
-    """The phone let a time limit pass, so it may not be there at all."""
-
-
-def remedy(region: Region, entry: Entry, trouble: Trouble, now: float) -> bool:
+def remedy(step: Step, seat: Seat, trouble: Trouble) -> bool:
     """Whether the booking was moved or ended."""
-    record, booking, steps = entry.record, entry.booking, REMEDIES[trouble.kind]
-    phone, detail = region.phones[booking.phone], f"{booking.phone} {trouble.detail}"
+    record, booking, ends = seat.record, seat.booking, REMEDIES[trouble.kind].ends
+    phone, detail = step.state.phones[booking.phone], f"{booking.phone} {trouble.detail}"
     refuses = trouble.reason in ("declined", "unconfirmed")
-    proposal = placing.Proposal()
-    for task, limits, leaving in _attempts(region, entry, trouble, refuses or trouble.silence):
-        proposal = placing.propose(region, task, now, limits, leaving=leaving, explain=steps.ends)
-        if proposal:
+    proposal = Proposal()
+    for task, limits, leaving in _attempts(step, seat, trouble, refuses or trouble.silence):
+        if proposal := propose(step, task, limits, leaving=leaving, explain=ends):
             break
-    if not (proposal or steps.ends):
+    if not (proposal or ends):
         return False
 
     if refuses:
         record.refused_by.append(phone.id)
     phone.belief.suspect |= trouble.silence
     if trouble.silence and booking.started_at is not None:
-        until = now + 2 * region.settings.overrun_grace_s
+        until = step.now + 2 * step.settings.overrun_grace_s
         phone.unbooked_work = UnbookedWork(record.id, record.lat, record.lon, until)
     if proposal:
         if trouble.kind == "late":
-            tolerance_s = region.settings.late_tolerance_s
+            tolerance_s = step.settings.late_tolerance_s
             would_start = trouble.beat + tolerance_s if trouble.beat < math.inf else None
             proposal.evidence[0].update(would_start=would_start, late_tolerance_s=tolerance_s)
-        placing.book(region, record, proposal, now, "coordinator", trouble.reason, detail)
+        apply.book(step, record, proposal, "coordinator", trouble.reason, detail)
         return True
 
-    placing.remember(entry, trouble.reason)
-    placing.end(region, entry, "failed", now)
     detail += "" if trouble.kind == "expired" else ", and no other slot is left"
-    record.reason, record.detail = booking.reason, booking.detail = trouble.reason, detail
-    region.tell_team(record)
+    apply.end(step, seat, "failed", trouble.reason, detail)
     if record.state == "failed" and proposal.rejection:
         record.earliest_start = proposal.rejection.earliest_start
-    facts = {**entry.facts, "reason": trouble.reason, "detail": detail}
-    kind = "failed" if record.state == "failed" else "lost"
-    region.note(record, kind, now, "coordinator", **facts, **proposal.evidence[0])
+    facts = {**seat.facts, "reason": trouble.reason, "detail": detail, **proposal.evidence[0]}
+    step.note(record, "failed" if record.state == "failed" else "lost", "coordinator", **facts)
     return True
 
 
-def barred_phones(entry: Entry) -> list[str]:
-    """Those that have refused the task, and those of the other members."""
-    teammates = (b for b in entry.record.bookings if b is not entry.booking and b.state != "failed")
-    return [*entry.record.refused_by, *(booking.phone for booking in teammates)]
+def bring_forward(step: Step, seat: Seat) -> bool:
+    """Give a booking an earlier time on its own phone, if that has one. Return whether it did."""
+    record = seat.record
+    seats = booked_seats(record) if record.together else [seat]
+    latest = min(each.booking.start for each in seats) - _LEAST_GAIN_S
+    if latest <= max(step.now, record.not_before):
+        return False
+    if any(each.booking.started_at is not None for each in seats):
+        return False
+    members = [record.member_task(each.index) for each in seats]
+    sooner = Task.of_members([replace(m, finish_by=latest + m.duration_s) for m in members])
+    held = {s.index: Held(s.booking.phone, s.booking.start, ready=False) for s in seats}
+    limits = Limits(only=[each.booking.phone for each in seats], held=held, soonest=True)
+    if proposal := propose(step, sooner, limits, leaving=seats):
+        detail = f"{seat.booking.phone} is free early"
+        apply.book(step, record, proposal, "coordinator", "brought_forward", detail)
+    return bool(proposal)
 
 
-def _attempts(
-    region: Region, entry: Entry, trouble: Trouble, rules_out_phone: bool
-) -> Iterator[_Attempt]:
-    record, steps, own = entry.record, REMEDIES[trouble.kind], entry.booking.phone
-    task, barred = record.member_task(entry.place_in_team), barred_phones(entry)
+def teammates(seat: Seat) -> list[str]:
+    """The phones of the other members. No phone takes two seats of one task."""
+    return [b.phone for b in seat.record.bookings if b is not seat.booking and b.state != "failed"]
+
+
+def _attempts(step: Step, seat: Seat, trouble: Trouble, rules_out_phone: bool) -> Iterator[Attempt]:
+    record, steps, own = seat.record, REMEDIES[trouble.kind], seat.booking.phone
+    task, barred = record.member_task(seat.index), [*record.refused_by, *teammates(seat)]
     only = None if record.only_phone is None else [record.only_phone]
     others = Limits([*barred, own], only)
-    rest = [each for each in open_entries(record) if each.booking is not entry.booking]
+    rest = [each for each in booked_seats(record) if each.index != seat.index]
     if task.together and rest:
         # It joins the rest at their time. Failing that they all start later or, once one of them
         # has begun, it comes as soon after as can be.
@@ -114,27 +114,24 @@ def _attempts(
         task = replace(task, not_before=max(task.not_before, joins_at))
         others = replace(others, soonest=True)
         if steps.in_window:
-            yield replace(task, finish_by=task.not_before + task.duration_s), others, [entry]
+            yield replace(task, finish_by=task.not_before + task.duration_s), others, [seat]
         if steps.in_window and all(each.booking.started_at is None for each in rest):
-            yield _whole_team(entry, rest)
+            yield _whole_team(seat, rest, barred)
     if steps.in_window:
-        yield task, others, [entry]
+        yield task, others, [seat]
     if steps.own_phone and not rules_out_phone:
-        yield task, replace(others, without=barred, only=[own]), [entry]
+        yield task, replace(others, without=barred, only=[own]), [seat]
     if steps.soonest:
-        latest = (
-            task.finish_by if record.hard_deadline else task.finish_by + region.settings.give_up_s
-        )
+        latest = task.finish_by + (0.0 if record.hard_deadline else step.settings.give_up_s)
         # Whoever lost it for being late or silent would only seem to be the soonest.
         former = [booking.phone for booking in record.former if booking.reason == "unreachable"]
         late = replace(task, finish_by=min(latest, trouble.beat + task.duration_s))
-        yield late, replace(others, without=[*others.without, *former], soonest=True), [entry]
+        yield late, replace(others, without=[*others.without, *former], soonest=True), [seat]
 
 
-def _whole_team(lost: Entry, rest: list[Entry]) -> _Attempt:
-    record, entries = lost.record, sorted([lost, *rest], key=lambda entry: entry.place_in_team)
-    held = {e.place_in_team: Held(e.booking.phone, e.booking.start) for e in rest}
-    staying = {entry.booking.phone for entry in rest}
-    without = [lost.booking.phone, *(name for name in barred_phones(lost) if name not in staying)]
-    members = [record.member_task(entry.place_in_team) for entry in entries]
-    return Task.of_members(members), Limits(without, held=held), entries
+def _whole_team(lost: Seat, rest: list[Seat], barred: list[str]) -> Attempt:
+    seats = sorted([lost, *rest], key=lambda seat: seat.index)
+    held = {each.index: Held(each.booking.phone, each.booking.start) for each in rest}
+    without = {lost.booking.phone, *barred}.difference(each.booking.phone for each in rest)
+    members = [lost.record.member_task(each.index) for each in seats]
+    return Task.of_members(members), Limits(without, held=held), seats

@@ -30,7 +30,7 @@ _SCRUBBING_SHARE = 1 / 200
 
 
 class Ledger(ABC):
-    """One task at a time may use it. `list_tasks`, `history` and `renew` are free of that rule."""
+    """One task at a time may use it. Queries, `purge` and `renew` are free of that rule."""
 
     term = 0
     """Rises each time that a coordinator takes over a shared database."""

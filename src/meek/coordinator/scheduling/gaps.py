@@ -1,4 +1,4 @@
-"""Gaps in plans, as arrays, and the one rule for whether work fits in them."""
+"""Gaps in plans, as arrays, and whether work fits in them. `timeline.py` says it for one plan."""
 
 from collections.abc import Collection
 from dataclasses import dataclass

@@ -67,15 +67,6 @@ class Phone:
     def pace(self) -> Pace:
         return Pace(self.max_speed_kmh, self.mode)
 
-    def clear_of_breaks(self, start: float, trip_s: float, duration_s: float) -> float:
-        """The first start from `start` on for which neither trip nor work falls in a break."""
-        for begins, ends in self.breaks:
-            if start - trip_s < ends - TIME_TOLERANCE_S and (
-                start + duration_s > begins + TIME_TOLERANCE_S
-            ):
-                start = ends + trip_s
-        return start
-
 
 @dataclass(frozen=True, slots=True)
 class Booking:

@@ -21,6 +21,10 @@ def _cut_off(leg: Leg) -> bool:
     return leg.trip.time_s == math.inf and not leg.booking.started
 
 
+def _shape(plan: Plan) -> tuple[object, ...]:
+    return plan.phone, plan.bookings, plan.takes_work, plan.busy_until
+
+
 class Schedule:
     """Plans by phone id, and one row of arrays for each of their gaps.
 
@@ -85,6 +89,14 @@ class Schedule:
         bounded = phone.available_from > -math.inf or phone.available_until < math.inf
         self.has_hours[head] = bounded or bool(phone.breaks)
         self._lay(plan, rows)
+
+    def update(self, plan: Plan) -> None:
+        """Like `put`, but quick where the plan's gaps are as they were."""
+        old = self.plans.get(plan.phone.id)
+        if old and _shape(old) == _shape(plan):
+            self.plans[plan.phone.id] = plan
+        else:
+            self.put(plan)
 
     def adopt(self, plans: Mapping[str, Plan]) -> None:
         """Carry out a decision. The simulator and the coordinator both book this way."""

@@ -15,8 +15,8 @@ from meek.coordinator.scheduling.history import History
 from meek.coordinator.scheduling.matching import indispensable, match
 from meek.coordinator.scheduling.model import Booking, Plan, Task
 from meek.coordinator.scheduling.policies.soonest import soonest
+from meek.coordinator.scheduling.rearranging.room import Plans, Room
 from meek.coordinator.scheduling.rejections import rejection
-from meek.coordinator.scheduling.room import Plans, Room
 from meek.coordinator.scheduling.schedule import Schedule
 from meek.coordinator.scheduling.slots import Slot, Slots, find_slots
 from meek.coordinator.scheduling.teams import Held, Offer, candidates, prompt, simultaneous

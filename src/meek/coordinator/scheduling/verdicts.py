@@ -33,6 +33,7 @@ class Verdict(IntEnum):
 
 
 _VERDICTS = tuple(Verdict)
+VERDICT_NAMES = [verdict.name.lower() for verdict in Verdict]
 
 
 @dataclass(frozen=True, slots=True)

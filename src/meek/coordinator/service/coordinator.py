@@ -2,24 +2,26 @@
 
 import asyncio
 import time
+from collections.abc import Iterator
 
 import structlog
 
 from meek.coordinator.dispatch.changes import Changes
 from meek.coordinator.dispatch.dispatcher import Dispatcher
 from meek.coordinator.dispatch.faults import PhoneFault
+from meek.coordinator.dispatch.inputs import Chore, ClockSet, Input, SetAside, Tick
 from meek.coordinator.ledger.errors import LedgerError, LedgerLost
 from meek.coordinator.ledger.store import Ledger
 from meek.coordinator.scheduling.verdicts import Rejection
 from meek.coordinator.service.committer import Committer
 from meek.coordinator.service.guard import Batch, Guard
-from meek.coordinator.service.inbox import Delivery
+from meek.coordinator.service.inbox import EMERGENCY, Delivery
 from meek.coordinator.service.lease import Lease
 from meek.coordinator.service.links import NO_BROKER, Links
 from meek.coordinator.service.logs import log_events, log_serving, log_warnings
 from meek.coordinator.service.observer import Observer
 from meek.coordinator.service.presence import presence
-from meek.coordinator.service.queries import Queries
+from meek.coordinator.service.queries import Queries, is_query
 from meek.coordinator.service.retained import RetainedState
 from meek.coordinator.service.setup import Setup
 from meek.coordinator.service.solver import Solver
@@ -27,13 +29,15 @@ from meek.coordinator.service.states import DUTIES, NEXT_STATE, Signal, State
 from meek.coordinator.service.timekeeper import Timekeeper
 from meek.protocol.clock import steady_s
 from meek.protocol.messages import CoordinatorInfo
-from meek.protocol.topics import QUERY_OPS
 
 log = structlog.get_logger()
 
 # One commit covers at most this many messages of each kind, and about this much deciding.
 BATCH = 256
 BATCH_S = 0.025
+# An emergency waits this long at most for phones' backlog to be read, or for a puzzle that holds up
+# the broker.
+PATIENCE_S = 0.15
 CHORES_EVERY_S = 0.5
 HEARTBEAT_EVERY_S = 10.0
 STUCK_S = 10.0
@@ -54,7 +58,7 @@ class Coordinator:
         self._guard, self._solver = Guard(), Solver(self.links.stirred.set)
         self.observer = Observer()
         self.ready = asyncio.Event()
-        self._chores_at = self._heartbeat_at = 0.0
+        self._chores_at = self._heartbeat_at = self._state_since = 0.0
         self._resumed = self._stopping = False
 
     def stop(self) -> None:
@@ -75,7 +79,8 @@ class Coordinator:
 
     async def run(self) -> None:
         serving = asyncio.create_task(self._serve())
-        beside = (self._ledger.check(), self._queries.answer_all(), self._lease.lost())
+        purging = self._retained.keep_purging(self.now, lambda: DUTIES[self.state].commits)
+        beside = (self._ledger.check(), self._queries.answer_all(), self._lease.lost(), purging)
         tasks = [serving, *map(asyncio.create_task, beside)]
         try:
             for ending in asyncio.as_completed(tasks):
@@ -102,13 +107,13 @@ class Coordinator:
             await self._turn()
             await self._rest()
         await self.links.flush()
-        self.dispatcher.save_positions()
-        await self._commit(self.dispatcher.drain(), chores=True)
+        await self._commit(self.dispatcher.step([Chore.SAVE_POSITIONS], self.now()), chores=True)
 
     def _signal(self, signal: Signal) -> None:
-        self.state = NEXT_STATE[self.state].get(signal, self.state)
+        self.state, self._state_since = NEXT_STATE[self.state].get(signal, self.state), steady_s()
         if signal in (Signal.CONNECTED, Signal.RELOADED, Signal.LEDGER_BACK):
             self._retained.rebuild()
+            self.links.note_backlog()
         if signal in (Signal.LEDGER_FAILED, Signal.LEDGER_BACK):
             self.links.announce()
 
@@ -116,14 +121,33 @@ class Coordinator:
         """The reports and the requests that this state has it handle."""
         duties, links = DUTIES[self.state], self.links
         reports = links.reports.first(most) if duties.reports else []
-        requests = links.requests.first(most) if duties.requests and links.has_room else []
-        return reports, [] if requests and self._solver.holds(requests[0]) else requests
+        if not (duties.requests and links.has_room):
+            return reports, []
+        ready = self._is_ready if duties.requests == "all" else self._cannot_wait
+        return reports, links.requests.first(most, ready)
+
+    def _is_ready(self, request: Delivery) -> bool:
+        waited_s = self._solver.working_for_s(request)
+        return not waited_s or (waited_s > PATIENCE_S and self.links.requests.holds_up_the_broker)
+
+    def _cannot_wait(self, request: Delivery) -> bool:
+        """Whether to try it on what is known so far. The dispatcher puts off a rejection."""
+        asked = request.input
+        new = asked is not None and asked.kind == "submit" and asked.may_wait
+        overdue = steady_s() > self._state_since + PATIENCE_S
+        return new and overdue and request.lane == EMERGENCY and not request.suspect
 
     async def _rest(self) -> None:
         links = self.links
+        await links.read_questions(BATCH_S)
         links.stirred.clear()
+        reports, requests = self._waiting(1)
+        if self._solver.searching and not (requests and requests[0].lane == EMERGENCY):
+            self._solver.search_some()
+            await asyncio.sleep(0.001)  # long enough for what came meanwhile to be read
+            return
         wait_s = max(0.0, self._chores_at - steady_s())
-        if any(self._waiting(1)) or (self.state is State.CATCHING_UP and links.caught_up):
+        if reports or requests or (self.state is State.CATCHING_UP and links.caught_up):
             wait_s = 0.0
         elif DUTIES[self.state].time_limits and not self._guard.paused:
             wait_s = min(wait_s, self._time.clock.real_s_until(self.dispatcher.next_due))
@@ -141,8 +165,7 @@ class Coordinator:
             self._chores_at = steady_s() + CHORES_EVERY_S
         batch = self._guard.batch(*self._waiting(BATCH), timed=DUTIES[self.state].commits)
         try:
-            await self._decide(batch, chores)
-            changes = self.dispatcher.drain()
+            changes = await self._decide(batch, chores)
             stands = await self._commit(changes, chores)
         except LedgerError:
             raise
@@ -158,53 +181,74 @@ class Coordinator:
         self.links.reports.finish(batch.reports)
         self.links.requests.finish(batch.requests)
         for delivery in batch.requests:
-            if delivery.input and delivery.input.kind in QUERY_OPS:
+            if delivery.input and is_query(delivery.input):
                 self._queries.take(delivery.input)
+        catching_up = self.state is State.CATCHING_UP
+        if catching_up and self.links.caught_up and (batch.timed or self._guard.paused):
+            self._signal(Signal.CAUGHT_UP)
         if self.state is State.SERVING and not self.ready.is_set():
             self.ready.set()
             log_serving(self._setup, self.dispatcher.census(), self._ledger.term)
         await self._tend_broker(chores)
 
-    async def _decide(self, batch: Batch, chores: bool) -> None:
-        """The batch is cut down to what there was time for."""
-        sent_before = len(self.links.reports)
+    async def _decide(self, batch: Batch, chores: bool) -> Changes:
+        """One step of the dispatcher. The batch is cut down to what that has handled."""
         inputs = (d.input for d in (*batch.reports, *batch.requests) if d.input)
-        if ids := self.dispatcher.lacks(i for i in inputs if i.kind not in QUERY_OPS):
-            self.dispatcher.recall(await self._committer.find(ids))
-        if not DUTIES[self.state].time_limits:
-            self.dispatcher.pause()
-            self._resumed = False
-        self._handle(batch, batch.reports)
-        # Silence is judged only once all that phones said before this turn is heard.
-        heard_all = len(batch.reports) == sent_before
-        if self.state is State.CATCHING_UP and (batch.timed or self._guard.paused):
-            heard_all = len(batch.reports) == len(self.links.reports) and self.links.caught_up
-            if heard_all:
-                self._signal(Signal.CAUGHT_UP)
-        batch.timed = batch.timed and heard_all and DUTIES[self.state].time_limits
-        if batch.timed:
-            self._keep_time(chores)
-        self._handle(batch, batch.requests)
+        ids = self.dispatcher.missing_task_ids(each for each in inputs if not is_query(each))
+        finished = await self._committer.find(ids) if ids else []
+        caught_up = self.state is State.CATCHING_UP and self.links.caught_up
+        batch.timed = batch.timed and (caught_up or DUTIES[self.state].time_limits)
+        shift_s = self._keep_clock() if batch.timed and chores else 0.0
+        changes = self.dispatcher.step(self._inputs(batch, chores, shift_s), self.now(), finished)
+        if put_off := batch.at_hand:
+            del batch.requests[batch.requests.index(put_off) :]
+            put_off.input, batch.at_hand = changes.put_off, None
+        if changes.puzzle:
+            self._solver.start(put_off, changes.puzzle)
+        return changes
 
-    def _handle(self, batch: Batch, deliveries: list[Delivery]) -> None:
-        dispatcher, now, began = self.dispatcher, self.now, time.perf_counter()
-        until = began + BATCH_S
+    def _inputs(self, batch: Batch, chores: bool, shift_s: float) -> Iterator[Input]:
+        """Reports first, then the time limits that have run out, then requests."""
+        if shift_s:
+            yield ClockSet(shift_s)
+        if not DUTIES[self.state].time_limits:
+            self._resumed = False
+            yield Chore.PAUSE
+        yield from self._in_time(batch, batch.reports)
+        if batch.timed:
+            yield from map(SetAside, self._guard.to_set_aside)
+            if not self._resumed:
+                self._resumed = True
+                yield Chore.RESUME
+            yield Tick(self.links.reports.senders_beyond(batch.reports))
+            if not self._solver.working_for_s(None) and (solved := self._solver.take(None)):
+                yield solved
+            if self.dispatcher.may_improve and self._solver.idle and not self.links.requests:
+                yield Chore.IMPROVE
+            if chores and steady_s() >= self._heartbeat_at:
+                yield Chore.SAVE_POSITIONS
+        yield from self._in_time(batch, batch.requests)
+
+    def _in_time(self, batch: Batch, deliveries: list[Delivery]) -> Iterator[Input]:
+        """As many as the dispatcher takes in `BATCH_S`. The rest are dropped from the list."""
+        until = (began := time.perf_counter()) + BATCH_S
         for count, delivery in enumerate(deliveries):
-            message, batch.at_hand = delivery.input, delivery
-            refusal = self._refusal(delivery, handled=count)
-            if refusal:
-                self._solver.forget(delivery)
-            if began > until or not (refusal or self._solver.prepares(dispatcher, delivery, now())):
+            if began > until:
                 del deliveries[count:]
                 break
-            if not message or message.kind in QUERY_OPS:
+            if not (message := delivery.input) or is_query(message):
                 continue
-            dispatcher.handle(message, now(), refusal)
-            ended = time.perf_counter()
+            if deliveries is batch.requests:
+                message.refusal = self._refusal(delivery, handled=count)
+                message.solved = self._solver.take(delivery)
+                # If replanning is what spoilt its last turn, it can still be answered without.
+                message.may_wait &= not delivery.suspect
+            batch.at_hand = delivery
+            yield message
+            batch.at_hand, ended = None, time.perf_counter()
             if message.kind == "submit":
                 self.observer.decided(ended - began)
             began = ended
-        batch.at_hand = None
 
     def _refusal(self, delivery: Delivery, handled: int) -> Rejection | None:
         if problem := self._committer.problem:
@@ -216,23 +260,14 @@ class Coordinator:
             return Rejection("overloaded", f"{backlog:,} requests are waiting")
         return None
 
-    def _keep_time(self, chores: bool) -> None:
-        dispatcher, now = self.dispatcher, self.now
-        for phone in self._guard.to_set_aside:
-            dispatcher.set_aside(phone, now())
-        (dispatcher.tick if self._resumed else dispatcher.resume)(now())
-        self._resumed = True
-        self._solver.improve(dispatcher, now(), idle=not self.links.requests)
-        if not chores:
-            return
+    def _keep_clock(self) -> float:
+        """Notice a step of the wall clock. Return by how much the region's clock was set."""
         stepped = self._time.wall_stepped()
-        if shift_s := not dispatcher.open_tasks and self._time.rejoin_wall():
-            dispatcher.shift_clock(shift_s, now())
+        shift_s = 0.0 if self.dispatcher.open_tasks else self._time.rejoin_wall()
         if stepped or shift_s:
             self._heartbeat_at = 0.0
             self.links.announce()
-        if steady_s() >= self._heartbeat_at:
-            dispatcher.save_positions()
+        return shift_s
 
     async def _commit(self, changes: Changes, chores: bool) -> bool:
         """Whether the batch may go out."""
@@ -280,8 +315,6 @@ class Coordinator:
             self._heartbeat_at = steady_s() + HEARTBEAT_EVERY_S
             self.links.heartbeat()
         try:
-            if DUTIES[self.state].commits:
-                await self._retained.purge_some(self.now())
             if self.links.main.connected:
                 await self._retained.rebuild_some(self.dispatcher)
                 if DUTIES[self.state].commits:

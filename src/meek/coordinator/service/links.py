@@ -13,7 +13,7 @@ from collections.abc import Callable
 
 import structlog
 
-from meek.coordinator.dispatch.inputs import MODELS, Input
+from meek.coordinator.dispatch.inputs import MODELS, Incoming
 from meek.coordinator.service.guard import unhandled
 from meek.coordinator.service.inbox import Delivery, Inbox
 from meek.coordinator.service.lease import Lease
@@ -25,7 +25,8 @@ from meek.protocol.connection import LinkError, Received, Session
 from meek.protocol.decode import read
 from meek.protocol.link import IN_FLIGHT, Link, unique_id
 from meek.protocol.messages import CoordinatorInfo
-from meek.protocol.topics import REQUEST_OPS, Publication
+from meek.protocol.operations import OPERATIONS
+from meek.protocol.topics import Publication
 
 log = structlog.get_logger()
 
@@ -54,11 +55,12 @@ class Links:
         self._has_connected = self._has_rival = self._closing = False
         self._marker, self._marker_seen = b"", False
         self._last_heard = self._last_connected = steady_s()
+        self._backlog_ends = self._early = 0
         self._cleared: set[str] = set()
 
         topics = self._topics
         reports = [topics.state("+"), topics.presence("+"), topics.progress("+"), topics.ping]
-        requests = [topics.request(op, "+") for op in REQUEST_OPS]
+        requests = [topics.request(op, "+") for op in OPERATIONS]
         self.main = Link(
             setup.broker,
             _session(setup, "coordinator", [*reports, topics.coordinator]),
@@ -84,8 +86,25 @@ class Links:
 
     @property
     def caught_up(self) -> bool:
-        """Whether all that phones sent before this connection has now been received."""
-        return self.main.connected and (self._marker_seen or self._lull())
+        """Whether all that phones sent while they could not be heard has now been handled."""
+        if not self._marker_seen and steady_s() - self._last_heard > _LULL_S:
+            self._marker_seen = True
+        handled = self._marker_seen and self.reports.acknowledged >= self._backlog_ends
+        return handled and self.main.connected
+
+    def note_backlog(self) -> None:
+        """The reports received so far must be handled before it has caught up."""
+        self._backlog_ends = self.reports.received
+
+    async def read_questions(self, at_most_s: float) -> None:
+        """A broker hands over a few requests at a time. While they are ones that are acknowledged
+        on receipt, keep taking them: an emergency may be behind them."""
+        until = steady_s() + at_most_s
+        while len(self.requests) > 1 and self._early != self.requests.acknowledged_early:
+            self._early = self.requests.acknowledged_early
+            await asyncio.sleep(0.002)
+            if steady_s() > until:
+                return
 
     @property
     def has_room(self) -> bool:
@@ -112,7 +131,7 @@ class Links:
                 await asyncio.wait_for(self.main.flush(), _FLUSH_S)
 
     async def close(self) -> None:
-        """One that may have a successor says nothing more. Its will speaks if it has none."""
+        """Publish `offline` only while we hold the lease: a standby may have taken over."""
         self._closing = True  # or it would take its own last word for a late will, and deny it
         try:
             if self._lease.held:
@@ -135,10 +154,6 @@ class Links:
     def _presence(self, online: bool) -> Publication:
         return Publication(self._topics.coordinator, self._info(online).encode(), retain=True)
 
-    def _lull(self) -> bool:
-        self._marker_seen = steady_s() - self._last_heard > _LULL_S
-        return self._marker_seen
-
     def _on_change(self, connected: bool) -> None:
         self._marker_seen = False
         if connected:
@@ -157,6 +172,7 @@ class Links:
         if message.topic == self._topics.ping:
             if message.payload == self._marker:
                 self._marker_seen = True
+                self.note_backlog()
             else:
                 self.heartbeat()
         elif message.topic == self._topics.coordinator:
@@ -187,10 +203,10 @@ class Links:
         route, parsed = self._topics.route(message.topic), None
         if route.kind in MODELS and not ignore:
             try:
-                parsed = Input.parse(route, message.payload, self._now(), message.retained)
+                parsed = Incoming.parse(route, message.payload, self._now(), message.retained)
             except Exception as error:
                 log.exception("a message could not be read", topic=message.topic[:200])
-                parsed = Input(route.kind, route.name, unhandled(error), self._now())
+                parsed = Incoming(route.kind, route.name, unhandled(error), self._now())
         inbox.add(Delivery(message, parsed))
         if len(inbox) >= self._room:
             message.connection.pause_reading(0.2)

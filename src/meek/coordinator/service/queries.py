@@ -7,10 +7,10 @@ from typing import Any
 
 import structlog
 
-from meek.coordinator.dispatch import views
+from meek.coordinator.dispatch import render
 from meek.coordinator.dispatch.changes import Changes
-from meek.coordinator.dispatch.inputs import Input
-from meek.coordinator.dispatch.replies import invalid
+from meek.coordinator.dispatch.inputs import Incoming
+from meek.coordinator.dispatch.operations import RETAINED
 from meek.coordinator.ledger.errors import LedgerError
 from meek.coordinator.ledger.explain import history_events
 from meek.coordinator.ledger.store import Ledger
@@ -19,6 +19,7 @@ from meek.coordinator.service.setup import Setup
 from meek.protocol import limits
 from meek.protocol.decode import BadMessage
 from meek.protocol.messages import HistoryEvent, ListedTask, ListRequest, Message, Reply, Request
+from meek.protocol.operations import OPERATIONS
 from meek.protocol.topics import Publication
 
 log = structlog.get_logger()
@@ -28,19 +29,20 @@ Fields = dict[str, Any]
 MAX_WAITING = 1_000
 # This many entries of a reply are put into words before a turn gets its chance.
 _AT_A_TIME = 25
-_RETAINED = "this request was stored as retained; send it without retain"
+_QUERIES = {name for name, operation in OPERATIONS.items() if operation.effect == "looks back"}
+
+
+def is_query(message: Incoming) -> bool:
+    return message.kind in _QUERIES
 
 
 class Queries:
-    """A query changes nothing, so it is acknowledged when it is taken. Should we die before
-    answering, its sender asks again."""
-
     def __init__(self, setup: Setup, ledger: Ledger, send: Callable[[Changes], None]) -> None:
         self._topics, self._supervisors = setup.topics, setup.settings.supervisors
         self._ledger, self._send = ledger, send
-        self._waiting: asyncio.Queue[Input] = asyncio.Queue(MAX_WAITING)
+        self._waiting: asyncio.Queue[Incoming] = asyncio.Queue(MAX_WAITING)
 
-    def take(self, query: Input) -> None:
+    def take(self, query: Incoming) -> None:
         """Once all that came before it is committed, so that its sender sees its own changes."""
         try:
             self._waiting.put_nowait(query)
@@ -54,15 +56,15 @@ class Queries:
                 self._reply(query, await self._fields(query))
             except Exception as error:
                 log.exception("a query could not be answered", op=query.kind)
-                self._reply(query, invalid("bad_message", str(unhandled(error))))
+                self._reply(query, render.invalid("bad_message", str(unhandled(error))))
             await asyncio.sleep(0)
 
-    async def _fields(self, query: Input) -> Fields:
+    async def _fields(self, query: Incoming) -> Fields:
         request = query.message
         if isinstance(request, BadMessage):
-            return invalid("bad_message", str(request))
+            return render.invalid("bad_message", str(request))
         if query.retained:
-            return invalid("bad_message", _RETAINED)
+            return render.invalid("bad_message", RETAINED)
         owner = None if query.sender in self._supervisors else query.sender
         try:
             if isinstance(request, ListRequest):
@@ -70,7 +72,7 @@ class Queries:
             assert isinstance(request, Request)
             return await self._explain(request.id, owner)
         except BadMessage as error:
-            return invalid("bad_message", str(error))
+            return render.invalid("bad_message", str(error))
         except LedgerError as error:
             return _rejected("ledger_error", str(error))
 
@@ -79,7 +81,7 @@ class Queries:
         tasks: list[ListedTask] = []
         room, following = limits.PAGE_BYTES, page.next
         for _, record in page.entries:
-            task = views.listed(record, self._ledger.meta.epoch)
+            task = render.listed(record, self._ledger.meta.epoch)
             room -= _size(task)
             if room < 0 and tasks:
                 following = page.entries[len(tasks) - 1][0]
@@ -92,17 +94,17 @@ class Queries:
     async def _explain(self, task_id: str, owner: str | None) -> Fields:
         found = await self._ledger.history(task_id)
         if found is None or owner not in (None, found[0].client):
-            return invalid("unknown_task", f"{owner or 'the region'} has no task {task_id}")
+            return render.invalid("unknown_task", f"{owner or 'the region'} has no task {task_id}")
         record, history = found
         if owner:
             history = [replace(event, data=_for_owner(event.data)) for event in history]
         events = await asyncio.to_thread(lambda: _within_a_page(history_events(record, history)))
         omitted = len(history) - len(events)
         detail = f"{omitted:,} events in the middle are left out" if omitted > 0 else None
-        standing = {"state": record.state, "task": views.resolved(record)}
+        standing = {"state": record.state, "task": render.resolved(record)}
         return {"outcome": "found", **standing, "events": events, "detail": detail}
 
-    def _reply(self, query: Input, fields: Fields) -> None:
+    def _reply(self, query: Incoming, fields: Fields) -> None:
         asked = query.message
         assert asked is not None
         reply = Reply(

@@ -1,7 +1,8 @@
 """Keeping the broker's retained state true: rebuilt after each connection, cleared when old."""
 
+import asyncio
 import math
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator
 from itertools import islice
 
 import structlog
@@ -11,7 +12,6 @@ from meek.coordinator.dispatch.records import TaskRecord
 from meek.coordinator.ledger.errors import LedgerError, LedgerLost
 from meek.coordinator.ledger.store import Ledger
 from meek.coordinator.service.setup import Setup
-from meek.protocol.clock import steady_s
 from meek.protocol.link import Link
 from meek.protocol.topics import Publication
 
@@ -34,7 +34,6 @@ class RetainedState:
         self._clearing: set[str] = set()
         self._clearing_mark = 0
         self._more_to_clear = True
-        self._purge_at = 0.0 if math.isfinite(setup.retain_s) else math.inf
 
     @property
     def rebuilding(self) -> bool:
@@ -72,20 +71,20 @@ class RetainedState:
         cleared, self._clearing = list(self._clearing), set()
         return cleared
 
-    async def purge_some(self, now: float) -> None:
+    async def keep_purging(self, now: Callable[[], float], may_write: Callable[[], bool]) -> None:
         """Have the ledger forget the notes and places of tasks that are older than `retain_s`.
-        By that age `clear_some` has their statuses too."""
-        if steady_s() < self._purge_at:
-            return
-        self._purge_at = steady_s() + _PURGE_EVERY_S
-        try:
-            if purged := await self._ledger.purge(now - self._retain_s):
-                self._purge_at = 0.0
-                log.info("purged", tasks=len(purged))
-        except LedgerLost:
-            raise
-        except LedgerError as error:
-            log.warning("old tasks could not be purged", cause=str(error))
+        By that age `clear_some` has their statuses too. This alone runs beside the turns."""
+        while math.isfinite(self._retain_s):
+            try:
+                while may_write() and (purged := await self._ledger.purge(now() - self._retain_s)):
+                    log.info("purged", tasks=len(purged))
+            except LedgerLost:
+                raise
+            except LedgerError as error:
+                log.warning("old tasks could not be purged", cause=str(error))
+            except Exception:
+                log.exception("old tasks could not be purged")
+            await asyncio.sleep(_PURGE_EVERY_S)
 
     async def _pages(self, dispatcher: Dispatcher) -> AsyncIterator[list[Publication]]:
         live = dispatcher.retained()

@@ -1,73 +1,85 @@
-"""Solving the dispatcher's replanning puzzles in a thread, so that no report waits for one."""
+"""Solving the dispatcher's puzzles between turns, so that no report or emergency waits for one.
+
+The map is searched here, a slice after each turn: in a thread, SciPy would keep Python's lock for
+each whole search, and a turn needs that lock back many times. PyVRP then runs in a thread.
+"""
 
 import asyncio
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import structlog
 
-from meek.coordinator.dispatch.dispatcher import Dispatcher
-from meek.coordinator.dispatch.replans import Puzzle
+from meek.coordinator.scheduling.rearranging import solver
+from meek.coordinator.scheduling.rearranging.replanning import Puzzle
 from meek.coordinator.service.inbox import Delivery
 
 log = structlog.get_logger()
 
+_SLICE_S = 0.01
 
-class _Job(NamedTuple):
-    setter: Dispatcher
+
+@dataclass(slots=True)
+class _Job:
     puzzle: Puzzle
-    solved: asyncio.Future[None]
+    began: float = field(default_factory=time.perf_counter)
+    solved: asyncio.Future[None] | None = None
+    """None while the map is being searched."""
 
 
 class Solver:
-    """A request whose puzzle is out keeps its place, so only more urgent ones pass it."""
-
     def __init__(self, on_solved: Callable[[], None]) -> None:
         self._on_solved = on_solved
         self._thread = ThreadPoolExecutor(1, "replanning")
         self._jobs: dict[Delivery | None, _Job] = {}
         """By the request that is to be fitted in. None stands for saving travel."""
 
-    def holds(self, delivery: Delivery) -> bool:
-        return delivery in self._jobs and not self._jobs[delivery].solved.done()
+    @property
+    def idle(self) -> bool:
+        return not self._jobs
 
-    def prepares(self, dispatcher: Dispatcher, delivery: Delivery, now: float) -> bool:
-        """Whether the request can be handled now, which it then must be."""
-        if delivery in self._jobs:
-            return self._take(dispatcher, delivery, now)
-        if not delivery.input:
-            return True
-        # If replanning is what spoilt its last turn, it can still be answered without.
-        if not delivery.suspect and (puzzle := dispatcher.puzzle(now, delivery.input)):
-            self._start(dispatcher, delivery, puzzle)
-            return False
-        return True
+    @property
+    def searching(self) -> bool:
+        return any(job.solved is None for job in self._jobs.values())
 
-    def improve(self, dispatcher: Dispatcher, now: float, idle: bool) -> None:
-        if None in self._jobs:
-            self._take(dispatcher, None, now)
-        elif idle and not self._jobs and (puzzle := dispatcher.puzzle(now)):
-            self._start(dispatcher, None, puzzle)
+    def start(self, request: Delivery | None, puzzle: Puzzle) -> None:
+        self._jobs[request] = _Job(puzzle)
 
-    def forget(self, delivery: Delivery) -> None:
-        """It is being refused for another cause."""
-        self._jobs.pop(delivery, None)
+    def working_for_s(self, request: Delivery | None) -> float:
+        """How long its puzzle has been out; zero if it has none, or that is solved."""
+        job = self._jobs.get(request)
+        return time.perf_counter() - job.began if job and not _is_done(job) else 0.0
+
+    def take(self, request: Delivery | None) -> Puzzle | None:
+        """Its puzzle, if that has been solved. Any other is given up."""
+        job = self._jobs.pop(request, None)
+        if not (job and job.solved):
+            return None
+        if job.solved.cancel():
+            return None
+        if error := job.solved.exception():
+            log.error("replanning failed, and the plans stay as they are", exc_info=error)
+        return job.puzzle
+
+    def search_some(self) -> None:
+        """A request that waits comes before saving travel."""
+        until, loop = time.perf_counter() + _SLICE_S, asyncio.get_running_loop()
+        for _, job in sorted(self._jobs.items(), key=lambda item: item[0] is None):
+            if job.solved is None:
+                try:
+                    if any(time.perf_counter() > until for _ in job.puzzle.searches):
+                        return
+                    job.solved = loop.run_in_executor(self._thread, solver.solve, job.puzzle)
+                except Exception as error:
+                    job.solved = loop.create_future()
+                    job.solved.set_exception(error)
+                job.solved.add_done_callback(lambda _: self._on_solved())
 
     def close(self) -> None:
         self._thread.shutdown(wait=False, cancel_futures=True)
 
-    def _start(self, dispatcher: Dispatcher, key: Delivery | None, puzzle: Puzzle) -> None:
-        solved = asyncio.wrap_future(self._thread.submit(puzzle.solve))
-        solved.add_done_callback(lambda _: self._on_solved())
-        self._jobs[key] = _Job(dispatcher, puzzle, solved)
 
-    def _take(self, dispatcher: Dispatcher, key: Delivery | None, now: float) -> bool:
-        if not self._jobs[key].solved.done():
-            return False
-        job = self._jobs.pop(key)
-        if error := job.solved.exception():
-            log.error("replanning failed, and the plans stay as they are", exc_info=error)
-        elif job.setter is dispatcher:
-            dispatcher.take(job.puzzle, now)
-        return True
+def _is_done(job: _Job) -> bool:
+    return job.solved is not None and job.solved.done()

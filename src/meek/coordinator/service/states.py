@@ -1,7 +1,7 @@
 """The states of a running coordinator: what it does in each, and what moves it to another."""
 
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 
 class State(Enum):
@@ -28,7 +28,7 @@ class Signal(Enum):
 
 class Duties(NamedTuple):
     reports: bool
-    requests: bool
+    requests: Literal["all", "emergencies"] | None
     time_limits: bool
     commits: bool
 
@@ -36,11 +36,13 @@ class Duties(NamedTuple):
 # Without a ledger, reports stay unacknowledged until it is back. Requests can then only be
 # refused, and that needs no news of phones.
 DUTIES = {
-    State.DISCONNECTED: Duties(reports=True, requests=False, time_limits=False, commits=True),
-    State.CATCHING_UP: Duties(reports=True, requests=False, time_limits=False, commits=True),
-    State.SERVING: Duties(reports=True, requests=True, time_limits=True, commits=True),
-    State.REFUSING: Duties(reports=False, requests=True, time_limits=False, commits=False),
-    State.CUT_OFF: Duties(reports=False, requests=False, time_limits=False, commits=False),
+    State.DISCONNECTED: Duties(reports=True, requests=None, time_limits=False, commits=True),
+    State.CATCHING_UP: Duties(
+        reports=True, requests="emergencies", time_limits=False, commits=True
+    ),
+    State.SERVING: Duties(reports=True, requests="all", time_limits=True, commits=True),
+    State.REFUSING: Duties(reports=False, requests="all", time_limits=False, commits=False),
+    State.CUT_OFF: Duties(reports=False, requests=None, time_limits=False, commits=False),
 }
 
 # A signal that is not listed leaves the state as it is.

@@ -7,9 +7,9 @@ from functools import partial
 
 from pydantic_core import to_json
 
-from meek.coordinator.dispatch.dispatcher import Dispatcher
-from meek.coordinator.dispatch.inputs import Input
-from meek.coordinator.dispatch.records import Snapshot, TaskRecord
+from meek.coordinator.dispatch.changes import Changes
+from meek.coordinator.dispatch.inputs import Chore, Incoming, Tick
+from meek.coordinator.memory import MemoryCoordinator, MemoryLedger
 from meek.coordinator.scheduling.choice import Policy
 from meek.coordinator.scheduling.model import Task
 from meek.coordinator.settings import Settings
@@ -34,13 +34,6 @@ _AWAKE_S = 3600.0
 _LATENCY_S = 0.2
 
 
-def solve(dispatcher: Dispatcher, now: float, message: Input | None = None) -> None:
-    """Replan at once, where a live coordinator would do so in a thread."""
-    if puzzle := dispatcher.puzzle(now, message):
-        puzzle.solve()
-        dispatcher.take(puzzle, now)
-
-
 class Simulation:
     def __init__(
         self,
@@ -54,18 +47,16 @@ class Simulation:
     ) -> None:
         self.tally = Tally(scenario)
         self._agenda = Agenda(min((task.arrival for task in scenario.tasks), default=0) - _LEAD_S)
-        self._dispatcher = Dispatcher(
-            Snapshot("simulated"),
+        self._coordinator = MemoryCoordinator(
+            MemoryLedger(),
+            self._publish,
             settings,
-            _TOPICS,
             policy,
             seed=habits.seed,
             prime=prime,
             travel=travel,
         )
-        self._tick = Alarm(self._agenda, self._turn)
-        self._records: dict[str, TaskRecord] = {}
-        """In place of a ledger."""
+        self._tick = Alarm(self._agenda, lambda: self._coordinator.turn(self._agenda.now, Tick()))
         self._plans: dict[str, bytes] = {}
         self._unended = {task.id for task in scenario.tasks}
         self._arrivals = [task.arrival for task in scenario.tasks]
@@ -82,7 +73,7 @@ class Simulation:
 
     def run(self) -> Tally:
         """Until every task has ended, and everyone has finished the work in hand."""
-        self._dispatcher.resume(self._agenda.now)
+        self._coordinator.turn(self._agenda.now, Chore.RESUME, Tick())
         phones = [handset.phone for handset in self._handsets.values()]
         while (self._unended or any(phone.active for phone in phones)) and self._agenda.step():
             pass
@@ -100,22 +91,13 @@ class Simulation:
         self._agenda.at(self._agenda.now + _LATENCY_S, partial(self._receive, publication))
 
     def _receive(self, publication: Publication) -> None:
-        dispatcher, now = self._dispatcher, self._agenda.now
-        heard = Input.parse(_TOPICS.route(publication.topic), publication.payload, now, False)
-        dispatcher.recall(self._records[i] for i in dispatcher.lacks([heard]) if i in self._records)
-        solve(dispatcher, now, heard)
-        dispatcher.handle(heard, now)
-        if heard.kind == "submit":
-            solve(dispatcher, now)
-        self._turn()
+        now, route = self._agenda.now, _TOPICS.route(publication.topic)
+        self._coordinator.turn(now, Incoming.parse(route, publication.payload, now))
 
-    def _turn(self) -> None:
-        self._dispatcher.tick(self._agenda.now)
-        changes = self._dispatcher.drain()
-        self._records.update(changes.tasks)
+    def _publish(self, changes: Changes) -> None:
         for publication in (*changes.retained, *changes.replies):
             self._deliver(publication)
-        self._tick.set(self._dispatcher.next_due)
+        self._tick.set(self._coordinator.dispatcher.next_due)
 
     def _deliver(self, publication: Publication) -> None:
         route, payload = _TOPICS.route(publication.topic), publication.payload

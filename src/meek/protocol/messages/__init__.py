@@ -38,6 +38,7 @@ from meek.protocol.messages.roads import CloseRequest, Closure, Closures, OpenRe
 __all__ = [
     "ALERTS",
     "END_STATES",
+    "MODELS",
     "AlertService",
     "AlertTrouble",
     "AmendRequest",
@@ -72,3 +73,24 @@ __all__ = [
     "TeamMember",
     "Teammate",
 ]
+
+MODELS: dict[str, type[Message]] = {
+    "task": TaskRequest,
+    "request": Request,
+    "move": MoveRequest,
+    "amend": AmendRequest,
+    "list": ListRequest,
+    "duty": DutyRequest,
+    "close": CloseRequest,
+    "open": OpenRequest,
+    "closures": Closures,
+    "alerts": AlertService,
+    "reply": Reply,
+    "status": Status,
+    "state": PhoneState,
+    "presence": Presence,
+    "progress": Progress,
+    "assignments": Assignments,
+    "coordinator": CoordinatorInfo,
+}
+"""By the name of its schema in the contract."""

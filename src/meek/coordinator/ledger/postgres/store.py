@@ -43,7 +43,9 @@ _PARTS = {
     "forgotten": ("text", f"DELETE FROM phones WHERE id = ANY ({{array}}) AND {_HELD}"),
     "cleared": (
         "text",
-        f"UPDATE tasks SET retained = false WHERE id = ANY ({{array}}) AND {_HELD}",
+        # A purge may have these rows locked. Their statuses are then cleared again later.
+        f"UPDATE tasks SET retained = false WHERE {_HELD} AND seq IN "
+        "(SELECT seq FROM tasks WHERE id = ANY ({array}) FOR UPDATE SKIP LOCKED)",
     ),
     "sent": ("int8", f"DELETE FROM outbox WHERE commit_number <= ({{array}})[1] AND {_HELD}"),
     "owed": ("int8 text", f"INSERT INTO outbox SELECT * FROM {{rows}} WHERE {_HELD}"),

@@ -6,10 +6,16 @@ from dataclasses import replace
 from itertools import dropwhile, islice
 from typing import Any
 
-from meek.coordinator.dispatch import placing, replies, submissions
+from meek.coordinator.dispatch import apply, render, tracking
+from meek.coordinator.dispatch.inputs import Incoming
+from meek.coordinator.dispatch.operations import submit
+from meek.coordinator.dispatch.operations.supervise import actor_of
+from meek.coordinator.dispatch.proposals import Proposal, propose
 from meek.coordinator.dispatch.records import MemberRecord, TaskRecord
-from meek.coordinator.dispatch.region import Entry, Region, open_entries
-from meek.coordinator.dispatch.views import Fields
+from meek.coordinator.dispatch.render import Fields
+from meek.coordinator.dispatch.state import Seat, booked_seats
+from meek.coordinator.dispatch.step import Step
+from meek.coordinator.scheduling import timeline
 from meek.coordinator.scheduling.model import TIME_TOLERANCE_S, Task
 from meek.coordinator.scheduling.scheduler import Limits
 from meek.coordinator.scheduling.teams import Held
@@ -24,38 +30,32 @@ _SAME_AS = {"lon": "lat", "start_within_s": "finish_by"}
 _OF_A_MEMBER = ("requires", "duration_s")
 
 
-def amend(
-    region: Region,
-    record: TaskRecord,
-    request: AmendRequest,
-    received_at: float,
-    now: float,
-    actor: str,
-) -> Fields:
+def amend(step: Step, request: AmendRequest, asked: Incoming) -> Fields:
+    record, actor = step.task(request.id), actor_of(step, asked)
     key = "amend " + hashlib.blake2b(actor.encode() + request.encode(), digest_size=8).hexdigest()
     # With nothing to tell it by, only the very last amendment can be known for a repeat.
     marked = request.request is not None or request.sent_at is not None
     if key in (record.handled if marked else record.handled[-1:]):
         return {"outcome": "amended"}
     if record.finished:
-        return replies.already_finished(record)
+        return render.already_finished(record)
     if request.member is not None and request.member >= len(record.members):
         raise BadMessage(f"field 'member': {record.id} has {len(record.members)}, counted from 0")
 
-    sent_at = submissions.sent_at(request, received_at)
+    sent_at = submit.sent_at(request, min(step.now, asked.received_at))
     wanted = {
         name: value
         for name, value in vars(request).items()
         if value is not None and name not in ("id", "request", "sent_at", "member")
         if record.amended_at.get(_stamp(name, request), sent_at) <= sent_at
     }
-    draft = _drafted(record, wanted, request.member, sent_at, now)
+    draft = _drafted(record, wanted, request.member, sent_at, step.now)
     changes = _differences(record, draft)
-    if changes and (rejection := _carry_out(region, record, draft, changes, now, actor)):
-        return {**replies.rejected(rejection), "state": record.state}
+    if changes and (rejection := _carry_out(step, record, draft, changes, actor)):
+        return {**render.rejected(rejection), "state": record.state}
     record.amended_at |= {_stamp(name, request): sent_at for name in wanted}
-    replies.note_handled(record, key)
-    region.changes.tasks[record.id] = record
+    record.note_handled(key)
+    step.changes.tasks[record.id] = record
     return {"outcome": "amended"}
 
 
@@ -94,10 +94,10 @@ def _drafted(
             member.finish_by += postponed_s if draft.limits_start else 0.0
         if waits and (member != old or postponed_s):
             field = "start_within_s" if draft.limits_start else "finish_by"
-            submissions.check_window(draft.not_before, member.finish_by, now, field)
+            submit.check_window(draft.not_before, member.finish_by, now, field)
             if member.start_by < draft.not_before - TIME_TOLERANCE_S:
                 raise BadMessage("'not_before' and 'finish_by' would leave too little time for it")
-    submissions.check_window(draft.not_before, now, now, "not_before")
+    submit.check_window(draft.not_before, now, now, "not_before")
     return draft
 
 
@@ -124,91 +124,87 @@ def _differences(record: TaskRecord, draft: TaskRecord) -> dict[str, Any]:
 
 
 def _carry_out(
-    region: Region,
-    record: TaskRecord,
-    draft: TaskRecord,
-    changes: dict[str, Any],
-    now: float,
-    actor: str,
+    step: Step, record: TaskRecord, draft: TaskRecord, changes: dict[str, Any], actor: str
 ) -> Rejection | None:
-    entries = open_entries(record)
-    for entry in entries:
-        has = region.phones[entry.booking.phone].terms.capabilities
-        added = set(draft.members[entry.place_in_team].requires).difference(entry.member.requires)
-        if entry.booking.started_at is not None and (lacking := sorted(added.difference(has))):
-            detail = f"{entry.booking.phone} has started, and lacks {' and '.join(lacking)}"
+    seats = booked_seats(record)
+    for seat in seats:
+        has = step.state.phones[seat.booking.phone].terms.capabilities
+        added = set(draft.members[seat.index].requires).difference(seat.member.requires)
+        if seat.booking.started_at is not None and (lacking := sorted(added.difference(has))):
+            detail = f"{seat.booking.phone} has started, and lacks {' and '.join(lacking)}"
             return Rejection("no_capable_phone", f"{detail}; send another task")
 
-    waiting = [entry for entry in entries if entry.booking.started_at is None]
-    needy = [entry for entry in waiting if not _still_holds(region, entry, draft)]
+    waiting = [seat for seat in seats if seat.booking.started_at is None]
+    needy = [seat for seat in waiting if not _still_holds(step, seat, draft)]
     moved = draft.place != record.place
     hurried = PRIORITIES.index(draft.priority) > PRIORITIES.index(record.priority)
     again = waiting if moved or hurried or (needy and record.together) else needy
-    proposal = _rebooked(region, draft, again, now) if again else None
+    proposal = _rebooked(step, draft, again) if again else None
     if needy and proposal is not None and proposal.rejection:
         return proposal.rejection
     if proposal and not (moved or needy) and not _is_sooner(proposal, again):
         proposal = None
 
-    for entry in entries:
-        if entry.member.duration_s != draft.members[entry.place_in_team].duration_s:
-            entry.booking.extended_until, entry.booking.overrun_s = None, 0.0
-        if moved:
-            entry.booking.approach = entry.booking.waited_km = None
-            entry.booking.visited = False
+    before = record.members
     for name in (*_OWN_FIELDS, "limits_start", "members"):
         setattr(record, name, getattr(draft, name))
-    region.note(record, "amended", now, actor, changes=changes)
+    for seat in seats:
+        booking = replace(seat.booking)
+        if seat.member.duration_s != before[seat.index].duration_s:
+            booking.extended_until, booking.overrun_s = None, 0.0
+        if moved:
+            tracking.start_over(booking, new_place=True)
+        apply.write(step, seat, booking)
+    step.note(record, "amended", actor, changes=changes)
+    # A new place that nobody can reach in time is a fact all the same. The usual rules then apply.
     if proposal:
         detail = f"amended by {actor.partition(':')[2]}"
-        placing.book(region, record, proposal, now, actor, "amended", detail)
-    # A new place that nobody can reach in time is a fact all the same. The usual rules then apply.
-    for entry in open_entries(record):
-        region.refresh(entry)
-        region.freed.add(entry.booking.phone)
-    region.tell(record)
+        apply.book(step, record, proposal, actor, "amended", detail)
+    for seat in booked_seats(record):
+        step.touch(step.state.phones[seat.booking.phone], freed=True)
     return None
 
 
-def _still_holds(region: Region, entry: Entry, draft: TaskRecord) -> bool:
+def _still_holds(step: Step, seat: Seat, draft: TaskRecord) -> bool:
     """Whether the booking meets the new terms as it stands, the place apart."""
-    old, new, start = entry.member, draft.members[entry.place_in_team], entry.booking.start
-    has = region.phones[entry.booking.phone].terms.capabilities
+    old, new, start = seat.member, draft.members[seat.index], seat.booking.start
+    has = step.state.phones[seat.booking.phone].terms.capabilities
     # One that is past its window anyway is not refused more time for that.
-    late = start + (entry.booking.delay_s or 0.0) > old.start_by and new.finish_by >= old.finish_by
+    late = start + (seat.booking.delay_s or 0.0) > old.start_by and new.finish_by >= old.finish_by
     return (
         set(new.requires) <= set(has)
-        and (new.duration_s <= old.duration_s or _has_time(region, entry, new.duration_s))
+        and (new.duration_s <= old.duration_s or _has_time(step, seat, new.duration_s))
         and start >= draft.not_before - TIME_TOLERANCE_S
         and (start <= new.start_by + TIME_TOLERANCE_S or new.start_by >= old.start_by or late)
     )
 
 
-def _has_time(region: Region, entry: Entry, duration_s: float) -> bool:
+def _has_time(step: Step, seat: Seat, duration_s: float) -> bool:
     """Whether its phone could stay that long, from when it is now expected."""
-    plan = region.schedule.plans[entry.booking.phone]
-    start = entry.booking.start + max(0.0, entry.booking.delay_s or 0.0)
-    legs = dropwhile(lambda leg: leg.booking.task.id != entry.record.id, region.schedule.legs(plan))
-    leaves_at = min([plan.phone.available_until, *(leg.leave_by for leg in islice(legs, 1, 2))])
-    rested = plan.phone.clear_of_breaks(start, 0.0, duration_s) == start
-    return rested and start + duration_s <= leaves_at
+    plan, start = (
+        step.plan(seat.booking.phone),
+        seat.booking.start + max(0.0, seat.booking.delay_s or 0.0),
+    )
+    legs = step.state.scheduler.schedule.legs(plan)
+    later = islice(dropwhile(lambda leg: leg.booking.task.id != seat.record.id, legs), 1, 2)
+    leaves_at = min([plan.phone.available_until, *(leg.leave_by for leg in later)])
+    end = start + duration_s
+    return timeline.fits(end, leaves_at) and not timeline.meets_a_break(plan.phone, start, end)
 
 
-def _rebooked(
-    region: Region, draft: TaskRecord, entries: list[Entry], now: float
-) -> placing.Proposal:
-    worth_s, own = region.settings.late_tolerance_s, {e.booking.phone for e in entries}
+def _rebooked(step: Step, draft: TaskRecord, seats: list[Seat]) -> Proposal:
+    worth_s, own = step.settings.late_tolerance_s, {s.booking.phone for s in seats}
     staying = [b.phone for b in draft.bookings if b.phone not in own and b.state != "failed"]
     limits = Limits(
         without=[*draft.refused_by, *staying],
         only=None if draft.only_phone is None else [draft.only_phone],
-        held={e.place_in_team: Held(e.booking.phone, e.booking.start, worth_s) for e in entries},
+        held={s.index: Held(s.booking.phone, s.booking.start, worth_s) for s in seats},
     )
-    task = Task.of_members([draft.member_task(entry.place_in_team) for entry in entries])
-    return placing.propose(region, task, now, limits, leaving=entries, explain=True)
+    task = Task.of_members([draft.member_task(seat.index) for seat in seats])
+    return propose(step, task, limits, leaving=seats, explain=True)
 
 
-def _is_sooner(proposal: placing.Proposal, entries: list[Entry]) -> bool:
-    pairs = zip(proposal.decision.placements, entries, strict=True)
-    gains_s = [e.booking.start + (e.booking.delay_s or 0.0) - p.slot.start for p, e in pairs]
+def _is_sooner(proposal: Proposal, seats: list[Seat]) -> bool:
+    pairs = zip(proposal.decision.placements, seats, strict=True)
+    gains_s = [s.booking.start + (s.booking.delay_s or 0.0) - p.slot.start for p, s in pairs]
     return sum(gains_s) > 1.0

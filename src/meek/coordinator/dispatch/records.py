@@ -1,11 +1,21 @@
-"""Tasks and their bookings."""
+"""What the dispatcher knows, in the form in which the ledger keeps it.
+
+These fields are part of the ledger's format. A field at its default is not written, so a new one
+needs a default, and any other change needs a migration. No plan is kept: a phone's plan is the open
+bookings that name it, in order of time.
+"""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from meek.coordinator.scheduling.model import Task
-from meek.protocol.messages import END_STATES
+from meek.protocol.messages import END_STATES, Closure
+from meek.protocol.phone_clock import PhoneClock
+from meek.protocol.presence import Connections
 from meek.travel.geo import Place
+from meek.travel.model import Pace
 
+_HANDLED = 32
 _ENDS = frozenset({"done", "cancelled", "failed"})
 
 # The states that a booking's state may become. A move ends one booking and makes another.
@@ -47,23 +57,25 @@ class BookingRecord:
     overrun_s: float = 0.0
     """How much longer than its duration the work is expected to take."""
 
-    # What the phone has shown of it.
+    # What the phone has said of it.
     extended_at: float | None = None
     extended_until: float | None = None
+    overtaken: bool = False
+    """The phone has since started other work."""
+    started_too_early: bool = False
+    """The phone said so long before its time, and from elsewhere, and was not believed."""
+
+    # The working values of `tracking.py`. A migration may discard them: later fixes refill them.
     waited_km: float | None = None
-    """How far away it was before it was to leave."""
+    """How far away the phone was before it was to leave."""
     approach: tuple[float, float] | None = None
     """On the way: the least time that was left to travel, and when that was."""
     departure: tuple[float, float] | None = None
-    """The same, when it was first seen to have come nearer."""
+    """The same, when the phone was first seen to have come nearer."""
     visited: bool = False
     """The phone has been seen at the place."""
     away_at: float | None = None
     """Once it has been there: the first of the fixes that have since all put it elsewhere."""
-    overtaken: bool = False
-    """The phone has since started other work."""
-    started_too_early: bool = False
-    """It said so long before its time, and from elsewhere, and was not believed."""
 
     @property
     def open(self) -> bool:
@@ -155,6 +167,9 @@ class TaskRecord:
     def bookings(self) -> list[BookingRecord]:
         return [member.booking for member in self.members if member.booking]
 
+    def note_handled(self, key: str) -> None:
+        self.handled = [*self.handled[1 - _HANDLED :], key]
+
     def derived_state(self) -> str:
         states = {booking.state for booking in self.bookings}
         if not states:
@@ -184,3 +199,161 @@ class TaskRecord:
 
     def task(self) -> Task:
         return Task.of_team([self.member_task(index) for index in range(len(self.members))])
+
+
+@dataclass(frozen=True, slots=True)
+class Fix:
+    """Where a phone was, and when."""
+
+    lat: float = 0.0
+    lon: float = 0.0
+    at: float = 0.0
+
+    @classmethod
+    def of(cls, place: Place, at: float) -> "Fix":
+        return cls(place.lat, place.lon, at)
+
+    @property
+    def place(self) -> Place:
+        return Place(self.lat, self.lon)
+
+
+@dataclass(frozen=True, slots=True)
+class Terms:
+    """What a phone says that it can do."""
+
+    capabilities: tuple[str, ...] = ()
+    max_speed_kmh: float = 1.0
+    mode: str = "car"
+    available_from: float | None = None
+    available_until: float | None = None
+    breaks: tuple[tuple[float, float], ...] = ()
+    confirms: bool = False
+    takes_posts: bool = False
+
+    @property
+    def pace(self) -> Pace:
+        return Pace(self.max_speed_kmh, self.mode)
+
+    @property
+    def shift(self) -> tuple[object, ...]:
+        return self.available_from, self.available_until, self.breaks
+
+
+@dataclass(slots=True)
+class Belief:
+    """Where a phone is, what its clock shows and whether it is in touch."""
+
+    fix: Fix | None = None
+    undated: bool = False
+    """The fix was dated in the future, so any believable report replaces it."""
+    doubted: Fix | None = None
+    """The last fix, if it waits for another to agree."""
+    located_at: float = 0.0
+    """The age of its position counts from here."""
+    spoke_at: float = 0.0
+    """When it last gave any sign of life."""
+    clock: PhoneClock = field(default_factory=PhoneClock)
+    dated_at: float | None = None
+    """The latest believable `at` of a state, on the region's clock."""
+    report_age_s: float = 0.0
+    """How old that state was when it first came."""
+    digests: list[int] = field(default_factory=list)
+    """Of its latest states, newest last."""
+    connections: Connections = field(default_factory=Connections)
+    offline_since: float | None = None
+    suspect: bool = False
+    """It let a time limit pass, and has not been heard from since."""
+
+
+@dataclass(frozen=True, slots=True)
+class Duty:
+    """A supervisor's word, which overrules the phone's own shift."""
+
+    on: bool
+    until: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class UnbookedWork:
+    """Work that a phone may still have in hand, though the booking is no longer its own."""
+
+    task: str
+    lat: float
+    lon: float
+    until: float
+
+    @property
+    def place(self) -> Place:
+        return Place(self.lat, self.lon)
+
+
+@dataclass(frozen=True, slots=True)
+class PostRecord:
+    lat: float
+    lon: float
+    name: str | None = None
+    due_at: float = 0.0
+    """A phone that is not there by then is taken not to be going."""
+
+    @property
+    def place(self) -> Place:
+        return Place(self.lat, self.lon)
+
+
+@dataclass(slots=True)
+class PhoneRecord:
+    id: str
+    enrolled: bool = False
+    """False before its first state, and once it has retired."""
+    left_at: float = 0.0
+    """While it is not enrolled: when it retired, or was first heard of."""
+    terms: Terms = field(default_factory=Terms)
+    confirms_since: float = 0.0
+    belief: Belief = field(default_factory=Belief)
+    origin: Fix = field(default_factory=Fix)
+    """Where its plan starts: a fix or an estimate. It stays put while the phone is on the road."""
+    duty: Duty | None = None
+    duty_sent_at: float = 0.0
+    """Of the latest word on its duty, which an older one cannot undo."""
+    unbooked_work: UnbookedWork | None = None
+    post: PostRecord | None = None
+    revision: int = 0
+    """Of its plan."""
+
+    @property
+    def position(self) -> Fix:
+        """The latest that is known, or estimated, of where it is."""
+        fix = self.belief.fix
+        return fix if fix and fix.at >= self.origin.at else self.origin
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """One line of a task's history."""
+
+    task: str
+    at: float
+    kind: str
+    actor: str
+    """`client:NAME`, `supervisor:NAME`, `phone:NAME` or `coordinator`."""
+    data: dict[str, Any]
+
+
+@dataclass(slots=True)
+class RoadsRecord:
+    map: str | None = None
+    """Names the map on which the open tasks were planned."""
+    closures: list[Closure] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class Snapshot:
+    """All that a dispatcher starts from."""
+
+    epoch: str
+    plan_revision: int = 0
+    phones: list[PhoneRecord] = field(default_factory=list)
+    open_tasks: list[TaskRecord] = field(default_factory=list)
+    history: list[Task] = field(default_factory=list)
+    roads: RoadsRecord = field(default_factory=RoadsRecord)

@@ -4,14 +4,16 @@ Statuses, plans and replies are written straight from dictionaries: building and
 models took a fifth of a request. The contract's tests hold them to the schemas.
 """
 
-from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
 from pydantic_core import to_json
 
-from meek.coordinator.dispatch.records import MemberRecord, PhoneRecord, TaskRecord
+from meek.coordinator.dispatch.faults import blaming
+from meek.coordinator.dispatch.records import MemberRecord, TaskRecord
+from meek.coordinator.dispatch.state import State
 from meek.coordinator.scheduling.model import Leg
+from meek.coordinator.scheduling.verdicts import Rejection
 from meek.protocol import limits
 from meek.protocol.clock import moment
 from meek.protocol.messages import ALERTS, ListedTask, ResolvedTask
@@ -34,6 +36,28 @@ def present(fields: Fields) -> Fields:
 
 def reply(op: str, task_id: str | None, fields: Fields) -> bytes:
     return to_json({"op": op, "id": task_id, **present(fields)})
+
+
+def rejected(rejection: Rejection) -> Fields:
+    return {
+        "outcome": "rejected",
+        "reason": rejection.reason,
+        "detail": rejection.detail,
+        "earliest_start": time(rejection.earliest_start),
+    }
+
+
+def invalid(reason: str, detail: str) -> Fields:
+    return {"outcome": "invalid", "reason": reason, "detail": detail}
+
+
+def already_finished(record: TaskRecord) -> Fields:
+    detail = f"{record.id} is already {record.state}"
+    return {**invalid("already_finished", detail), "state": record.state}
+
+
+def off_map(record: TaskRecord) -> Fields:
+    return {"off_map": any(booking.off_map for booking in record.bookings) or None}
 
 
 def alert_of(record: TaskRecord) -> str | None:
@@ -156,17 +180,24 @@ def listed(record: TaskRecord, epoch: str) -> ListedTask:
     return ListedTask(**_status_fields(record, epoch), client=record.client)
 
 
-def assignments(phone: PhoneRecord, legs: Sequence[tuple[TaskRecord, Leg]], epoch: str) -> bytes:
+def plan(state: State, phone: str) -> Publication:
+    with blaming(phone):
+        return Publication(state.topics.assignments(phone), _plan_payload(state, phone), True)
+
+
+def _plan_payload(state: State, name: str) -> bytes:
     """Every booking is listed. Where that takes too many bytes, the farthest are brief."""
-    entries = [_assignment(record, leg) for record, leg in legs]
-    message: Fields = {"revision": phone.revision, "epoch": epoch, "assignments": entries}
+    phone, schedule = state.phones[name], state.scheduler.schedule
+    legs = schedule.legs(schedule.plans[name]) if name in schedule.plans else ()
+    entries = [_assignment(state.tasks[leg.booking.task.id], leg) for leg in legs]
+    message: Fields = {"revision": phone.revision, "epoch": state.epoch, "assignments": entries}
     if post := phone.post:
         message["post"] = present({"lat": post.lat, "lon": post.lon, "name": post.name})
     if duty := phone.duty:
         message |= present({"on_duty": duty.on, "duty_until": time(duty.until)})
     if len(payload := to_json(message)) <= limits.PLAN_BYTES:
         return payload
-    spare = limits.PLAN_BYTES - _BRIEF_BYTES * (len(legs) + 2)
+    spare = limits.PLAN_BYTES - _BRIEF_BYTES * (len(entries) + 2)
     for entry in entries:
         spare -= len(to_json(entry)) - _BRIEF_BYTES if spare > 0 else 0
         if spare <= 0:

@@ -3,14 +3,16 @@
 import hashlib
 import json
 import unicodedata
+from dataclasses import replace
 from typing import Any
 
-from meek.coordinator.dispatch import placing, replies, views
-from meek.coordinator.dispatch.postings import Postings
+from meek.coordinator.dispatch import apply, render
+from meek.coordinator.dispatch.inputs import Incoming
+from meek.coordinator.dispatch.proposals import Proposal, propose
 from meek.coordinator.dispatch.records import BookingRecord, MemberRecord, TaskRecord
-from meek.coordinator.dispatch.region import Region
-from meek.coordinator.dispatch.replans import Replans
-from meek.coordinator.dispatch.views import Fields
+from meek.coordinator.dispatch.render import Fields
+from meek.coordinator.dispatch.step import Step
+from meek.coordinator.scheduling.model import Task
 from meek.coordinator.scheduling.scheduler import Limits
 from meek.coordinator.scheduling.verdicts import Rejection
 from meek.protocol import limits
@@ -20,6 +22,68 @@ from meek.protocol.text import span
 
 _LATER_FIELDS = {"priority", "team", "together", "flexible", "hard_deadline", "phone"}
 _ALONE = [Member()]
+
+
+def submit(step: Step, request: TaskRequest, asked: Incoming) -> Fields | None:
+    state, actor = step.state, f"client:{asked.sender}"
+    record = new_record(request, asked.sender, min(step.now, asked.received_at))
+    task, refusal = record.task(), asked.refusal
+    if not refusal and len(state.tasks) >= step.settings.max_open_tasks:
+        refusal = Rejection("overloaded", f"{len(state.tasks):,} tasks are open: the limit")
+    proposal = Proposal(rejection=refusal) if refusal else _propose(step, task, request.phone)
+    if not (proposal or refusal):
+        if asked.solved and (decision := state.replanner.decision(asked.solved, step.now)).plans:
+            proposal = Proposal(decision, evidence=proposal.evidence)
+        elif asked.may_wait and _is_put_off(step, task, proposal, bool(request.phone)):
+            step.changes.put_off = replace(asked, may_wait=False)
+            return None
+    if refusal := proposal.rejection:
+        record.reason, record.detail = refusal.reason, refusal.detail
+        record.earliest_start = refusal.earliest_start
+        facts = {"reason": record.reason, "detail": record.detail, **proposal.evidence[0]}
+        step.note(record, "rejected", actor, **facts)
+        step.tell(record)
+        fields = render.rejected(refusal)
+    else:
+        apply.book(step, record, proposal, actor)
+        step.review_posts_near = state.improve_near = task.place
+        if state.posts:
+            state.posts.note_accepted()
+        fields = {"outcome": "accepted", **_booked(record)}
+    record.answer = render.reply("submit", record.id, fields).decode()
+    state.scheduler.history.add(task)
+    return fields
+
+
+def quote(step: Step, request: TaskRequest, asked: Incoming) -> Fields:
+    record = new_record(request, asked.sender, min(step.now, asked.received_at))
+    if asked.refusal:
+        return render.rejected(asked.refusal)
+    proposal = _propose(step, record.task(), request.phone)
+    if proposal.rejection:
+        return render.rejected(proposal.rejection)
+    off_map, placements = step.travel.off_map, proposal.decision.placements
+    for member, placement in zip(record.members, placements, strict=True):
+        slot = placement.slot
+        member.booking = BookingRecord(0, slot.phone, slot.start, slot.distance_km, step.now)
+        member.booking.off_map = off_map(record.place) or off_map(placement.origin)
+    origin = {"lat": placements[0].origin.lat, "lon": placements[0].origin.lon}
+    return {"outcome": "quoted", **_booked(record), "origin": origin}
+
+
+def _propose(step: Step, task: Task, phone: str | None) -> Proposal:
+    return propose(step, task, Limits(only=[phone]) if phone else None, explain=True)
+
+
+def _is_put_off(step: Step, task: Task, rejected: Proposal, named_phone: bool) -> bool:
+    if step.state.hearing_since > step.now:
+        return True  # what phones have sent meanwhile may give it a slot
+    # Rearranging flexible work takes too long for a step, so the task waits for its puzzle.
+    bookings_in_the_way = "busy" in rejected.evidence[0]["verdicts"]
+    if bookings_in_the_way and step.settings.replan and not named_phone:
+        step.changes.puzzle = step.state.replanner.to_fit(task, step.now)
+        return step.changes.puzzle is not None
+    return False
 
 
 def sent_at(request: Question, received_at: float) -> float:
@@ -66,67 +130,21 @@ def check_window(not_before: float, finish_by: float, now: float, field: str) ->
         raise BadMessage(f"field {field!r} makes the window longer than {span(limits.WINDOW_S)}")
 
 
-class Submissions:
-    def __init__(self, region: Region, replans: Replans, postings: Postings) -> None:
-        self._region, self._replans, self._postings = region, replans, postings
-
-    def quote(self, record: TaskRecord, now: float) -> Fields:
-        proposal = self._propose(record, now)
-        if proposal.rejection:
-            return replies.rejected(proposal.rejection)
-        off_map, placements = self._region.schedule.travel.off_map, proposal.decision.placements
-        for member, placement in zip(record.members, placements, strict=True):
-            slot = placement.slot
-            member.booking = BookingRecord(0, slot.phone, slot.start, slot.distance_km, now)
-            member.booking.off_map = off_map(record.place) or off_map(placement.origin)
-        origin = {"lat": placements[0].origin.lat, "lon": placements[0].origin.lon}
-        return {"outcome": "quoted", **_booked(record), "origin": origin}
-
-    def submit(self, record: TaskRecord, now: float, refusal: Rejection | None) -> Fields:
-        region, actor = self._region, f"client:{record.client}"
-        if not refusal and len(region.tasks) >= region.settings.max_open_tasks:
-            refusal = Rejection("overloaded", f"{len(region.tasks):,} tasks are open: the limit")
-        proposal = placing.Proposal(rejection=refusal) if refusal else self._propose(record, now)
-        if refusal := proposal.rejection:
-            record.reason, record.detail = refusal.reason, refusal.detail
-            record.earliest_start = refusal.earliest_start
-            facts = {"reason": record.reason, "detail": record.detail, **proposal.evidence[0]}
-            region.note(record, "rejected", now, actor, **facts)
-            region.tell(record)
-            fields = replies.rejected(refusal)
-        else:
-            placing.book(region, record, proposal, now, actor)
-            region.stirred_at = self._replans.improve_about = record.place
-            self._postings.note_accepted()
-            fields = {"outcome": "accepted", **_booked(record)}
-        record.answer = views.reply("submit", record.id, fields).decode()
-        region.scheduler.history.add(record.task())
-        return fields
-
-    def _propose(self, record: TaskRecord, now: float) -> placing.Proposal:
-        task = record.task()
-        only = None if record.only_phone is None else Limits(only=[record.only_phone])
-        proposal = placing.propose(self._region, task, now, only, explain=True)
-        if not proposal and (decision := self._replans.room_for(task, now)).placements:
-            return placing.Proposal(decision, evidence=proposal.evidence)
-        return proposal
-
-
 def repeat(record: TaskRecord, client: str, request: TaskRequest) -> Fields:
     """The answer to an id that is taken."""
     if record.client != client:
-        return replies.invalid("id_conflict", f"another client has used the id {record.id}")
+        return render.invalid("id_conflict", f"another client has used the id {record.id}")
     # A ledger of format 1 has digests of capabilities as they were spelt.
     decomposed = sorted(unicodedata.normalize("NFD", name) for name in request.requires)
     respelt = request.model_copy(update={"requires": decomposed})
     if record.digest not in (_digest(request), _digest(respelt)):
         detail = f"{record.id} was sent with other content; use a new id"
-        return replies.invalid("id_conflict", detail)
+        return render.invalid("id_conflict", detail)
     return {**json.loads(record.answer), "state": record.state}
 
 
 def _booked(record: TaskRecord) -> Fields:
-    return {**views.booking_fields(record, expected=False), **replies.off_map(record)}
+    return {**render.booking_fields(record, expected=False), **render.off_map(record)}
 
 
 def _digest(request: TaskRequest) -> str:

@@ -4,8 +4,14 @@ import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from meek.coordinator.scheduling.model import TIME_TOLERANCE_S, Booking, Plan, Task
+from meek.coordinator.scheduling.model import Booking, Plan, Task
 from meek.coordinator.scheduling.schedule import Schedule
+from meek.coordinator.scheduling.timeline import (
+    earliest_start,
+    fits,
+    latest_start,
+    start_after_rest,
+)
 from meek.protocol.fields import PRIORITIES
 from meek.travel.geo import Place
 
@@ -47,7 +53,7 @@ class Slack:
         for booking, trip_s, slides in zip(bookings, self._trips_s, movable, strict=True):
             free_at = booking.free_at
             if slides:
-                start = self._soonest(booking.task, self._free_at[-1], trip_s)
+                start = earliest_start(phone, booking.task, self._free_at[-1], trip_s)
                 if start <= booking.task.start_by:
                     free_at = min(free_at, start + booking.task.duration_s)
             self._free_at.append(max(self._free_at[-1], free_at))
@@ -59,8 +65,7 @@ class Slack:
             booking = bookings[index]
             due_at = -math.inf if booking.started else min(booking.start, phone.available_until)
             if movable[index]:
-                end = min(booking.task.finish_by, self._due_at[index + 1] - onward_s)
-                due_at = max(due_at, end - booking.task.duration_s)
+                due_at = max(due_at, latest_start(booking.task, self._due_at[index + 1], onward_s))
             self._due_at[index], onward_s = due_at, self._trips_s[index]
 
     def insertions(
@@ -69,9 +74,9 @@ class Slack:
         """Where the task looks as if it fits. `insert` has the last word, since breaks count."""
         bookings = self.plan.bookings
         for position, (free_at, due_at) in enumerate(zip(self._free_at, self._due_at, strict=True)):
-            if free_at > task.start_by + TIME_TOLERANCE_S:
+            if not fits(free_at, task.start_by):
                 return
-            if max(free_at, task.not_before) + task.duration_s > due_at + TIME_TOLERANCE_S:
+            if not fits(max(free_at, task.not_before) + task.duration_s, due_at):
                 continue
             move_s = to_s(self.plan.place_before(position)) + self._margin_s
             onward_s = saved_s = 0.0
@@ -80,9 +85,8 @@ class Slack:
                 saved_s = self._trips_s[position]
             if move_s + onward_s + saved_s == math.inf:
                 continue
-            start = self._soonest(task, free_at, move_s)
-            latest = min(task.finish_by, due_at - onward_s) - task.duration_s
-            if start > latest + TIME_TOLERANCE_S:
+            start = earliest_start(self.plan.phone, task, free_at, move_s)
+            if not fits(start, latest := latest_start(task, due_at, onward_s)):
                 continue
             if task.priority == "routine" and position and not self.plan.phone.breaks:
                 # Nobody is hurried for a task that can wait.
@@ -95,11 +99,11 @@ class Slack:
         due_at = at.start - at.move_s
         for index in reversed(range(at.position)):
             earlier, trip_s = bookings[index], self._trips_s[index]
-            if earlier.free_at <= due_at + TIME_TOLERANCE_S:
+            if fits(earlier.free_at, due_at):
                 break
-            start = min(due_at, earlier.task.finish_by) - earlier.task.duration_s
-            if phone.clear_of_breaks(start, trip_s, earlier.task.duration_s) > start:
-                start = self._soonest(earlier.task, self._free_at[index], trip_s)
+            start = latest_start(earlier.task, due_at, 0.0)
+            if start_after_rest(phone, start, trip_s, earlier.task.duration_s) > start:
+                start = earliest_start(phone, earlier.task, self._free_at[index], trip_s)
             bookings[index], due_at = earlier.at(start), start - trip_s
 
         free_at = at.start + booking.task.duration_s
@@ -107,14 +111,10 @@ class Slack:
             later = bookings[index]
             trip_s = at.onward_s if index == at.position else self._trips_s[index]
             start = max(later.start, free_at + trip_s)
-            start = phone.clear_of_breaks(start, trip_s, later.task.duration_s)
-            if start <= later.start + TIME_TOLERANCE_S:
+            start = start_after_rest(phone, start, trip_s, later.task.duration_s)
+            if fits(start, later.start):
                 break
-            if start > self._due_at[index] + TIME_TOLERANCE_S:
+            if not fits(start, self._due_at[index]):
                 return None
             bookings[index], free_at = later.at(start), start + later.task.duration_s
         return self.plan.holding(tuple(bookings)).with_booking(booking.at(at.start), at.position)
-
-    def _soonest(self, task: Task, free_at: float, trip_s: float) -> float:
-        start = max(free_at + trip_s, task.not_before)
-        return self.plan.phone.clear_of_breaks(start, trip_s, task.duration_s)

@@ -1,0 +1,206 @@
+"""Keeping the promise: looking at each phone that something has touched, or whose time is up.
+
+A review has the phone's plan assessed, tries the remedy for each trouble, tells submitters of any
+new alert, and notes when to look again.
+"""
+
+import heapq
+import math
+from collections.abc import Container
+
+from meek.coordinator.dispatch.assessment import Assessment, Prospect, Trouble
+from meek.coordinator.dispatch.belief import has_wandered
+from meek.coordinator.dispatch.faults import blaming
+from meek.coordinator.dispatch.posts import check_post
+from meek.coordinator.dispatch.records import PhoneRecord
+from meek.coordinator.dispatch.remedies import REMEDIES, bring_forward, remedy
+from meek.coordinator.dispatch.step import Step
+from meek.protocol import limits
+from meek.protocol.fields import PRIORITIES
+
+# One run takes at most this many decisions and looks at about this many bookings and phones, so
+# that requests are answered in between. What is left falls due at once.
+_DECISIONS, _LOOKS = 8, 2_000
+_BROUGHT_FORWARD = 4
+# An estimate is told again once it has moved by this much.
+_DRIFT_S = 60.0
+# A later time than this is as good as never, and might not fit in the calendar.
+_FORESEEABLE_S = 10 * limits.NOTICE_S
+
+
+class Reviews:
+    def __init__(self) -> None:
+        self._due: dict[str, float] = {}
+        self._queue: list[tuple[float, str]] = []
+        self._freed: set[str] = set()
+        """Phones that have gained free time, until their urgent work has been offered it."""
+        self._stands_by_until: dict[str, float] = {}
+        """Phones that wait to leave, with nothing in doubt."""
+        self._tried: dict[str, dict[str, tuple[float, Trouble]]] = {}
+        """By phone and task: when nobody better was last found, and for what trouble."""
+        self._rests_until: dict[tuple[str, int], float] = {}
+        """By seat, soonest first. A booking that has just moved by choice stays put a moment, so
+        that no two plans can pass it to and fro for ever."""
+        self._decisions = self._looks = 0
+
+    @property
+    def next_due(self) -> float:
+        return self._queue[0][0] if self._queue else math.inf
+
+    def wake(self, phone: str, due: float) -> None:
+        # A later time needs no entry: the earlier review will work it out again.
+        if due < self._due.get(phone, math.inf):
+            self._due[phone] = due
+            heapq.heappush(self._queue, (due, phone))
+            if len(self._queue) > 4 * len(self._due) + 64:
+                self._queue = sorted((at, name) for name, at in self._due.items())
+
+    def take_due(self, step: Step, unheard: Container[str]) -> None:
+        postponed = []
+        while self._queue and self._queue[0][0] <= step.now and len(step.touched) < _LOOKS:
+            due, name = heapq.heappop(self._queue)
+            if self._due.get(name) == due:
+                del self._due[name]
+                if name in unheard:
+                    postponed.append(name)
+                else:
+                    step.touched.setdefault(name, False)
+        for name in postponed:
+            self.wake(name, step.now)
+
+    def note_report(self, step: Step, phone: PhoneRecord, only_position: bool) -> None:
+        """Have the phone reviewed, unless its report can change nothing that a review finds."""
+        stands_by = only_position and step.now < self._stands_by_until.get(phone.id, -math.inf)
+        if not stands_by or has_wandered(phone.origin.place, phone.position.place):
+            step.touch(phone)
+
+    def run(self, step: Step) -> None:
+        """Review the touched phones, and those that their remedies touch."""
+        self._decisions, self._looks = _DECISIONS, _LOOKS
+        while step.touched:
+            name = next(iter(step.touched))
+            if step.touched.pop(name):
+                self._freed.add(name)
+            if self._looks <= 0:
+                self.wake(name, step.now)
+            elif phone := step.state.phones.get(name):
+                with blaming(name):
+                    self._review(step, phone)
+
+    def _review(self, step: Step, phone: PhoneRecord) -> None:
+        found = step.derive(phone)
+        self._stands_by_until.pop(phone.id, None)
+        self._looks -= 1 + len(found.prospects)
+        if not (phone.enrolled or found.prospects):
+            self._tried.pop(phone.id, None)
+            self._freed.discard(phone.id)
+            if step.now < (forget_at := phone.left_at + step.settings.keep_status_s):
+                self.wake(phone.id, forget_at)
+            else:
+                step.forget(phone)
+            return
+        self.wake(phone.id, min(found.wake_at, check_post(step, phone)))
+        if not (self._remedy(step, phone, found.prospects) or self._hurry(step, phone, found)):
+            for prospect in found.prospects:
+                self._tell(step, phone, prospect)
+            self._note_calm(step, phone, found)
+
+    def _note_calm(self, step: Step, phone: PhoneRecord, found: Assessment) -> None:
+        prospects = found.prospects
+        calm = all(
+            not (p.alert or p.trouble) and p.start == p.seat.booking.start for p in prospects
+        )
+        if prospects and calm and found.takes_work and not (phone.post or phone.unbooked_work):
+            leg = next(step.state.scheduler.schedule.legs(step.plan(phone.id)))
+            self._stands_by_until[phone.id] = -math.inf if leg.booking.started else leg.leave_by
+
+    def _remedy(self, step: Step, phone: PhoneRecord, prospects: list[Prospect]) -> bool:
+        """Act on troubles, the most pressing first. Return whether the plan has changed."""
+        troubled = [(p, p.trouble) for p in prospects if p.trouble]
+        before, changed, now = self._tried.pop(phone.id, {}), False, step.now
+        if not troubled:
+            return False
+        tried = self._tried[phone.id] = {}
+        for prospect, trouble in sorted(troubled, key=lambda pair: _pressing(*pair)):
+            seat, certain = prospect.seat, REMEDIES[trouble.kind].ends
+            if not (certain or step.state.hearing_since <= now):
+                continue
+            if (changed and trouble.kind != "given_up") or seat.booking.phone != phone.id:
+                continue  # an earlier remedy may have mended this trouble, or moved its booking
+            pause_s = _pause_s(step, prospect)
+            last_at, last = before.get(seat.record.id, (-math.inf, trouble))
+            same = last.kind == trouble.kind and trouble.beat <= last.beat + _DRIFT_S / 2
+            if not certain and now < self._rests_until.get(seat.key, now):
+                self.wake(phone.id, self._rests_until[seat.key])
+            elif same and now < last_at + pause_s:
+                tried[seat.record.id] = (last_at, last)
+                self.wake(phone.id, last_at + pause_s)
+            elif not self._may_decide():
+                self.wake(phone.id, now)
+            elif remedy(step, seat, trouble):
+                changed = True
+                if not certain:
+                    self._rest(step, seat.key)
+            else:
+                tried[seat.record.id] = (now, trouble)
+                self.wake(phone.id, now + pause_s)
+        return changed
+
+    def _may_decide(self) -> bool:
+        self._decisions -= 1
+        return self._decisions >= 0
+
+    def _rest(self, step: Step, key: tuple[str, int]) -> None:
+        resting = self._rests_until
+        while resting and resting[oldest := next(iter(resting))] <= step.now:
+            del resting[oldest]
+        resting[key] = step.now + max(1.0, step.settings.late_tolerance_s / 4)
+
+    def _hurry(self, step: Step, phone: PhoneRecord, found: Assessment) -> bool:
+        """An urgent task does not wait for a time that was set by work which is now over."""
+        if phone.id not in self._freed:
+            return False
+        self._freed.discard(phone.id)
+        waiting = (p.seat for p in found.prospects if p.seat.booking.started_at is None)
+        urgent = [seat for seat in waiting if seat.record.priority != "routine"]
+        urgent.sort(key=lambda seat: seat.record.priority != "emergency")
+        own = (seat for seat in urgent[:_BROUGHT_FORWARD] if seat.booking.phone == phone.id)
+        return sum(bring_forward(step, seat) for seat in own) > 0
+
+    def _tell(self, step: Step, phone: PhoneRecord, prospect: Prospect) -> None:
+        """Give the submitter a new alert, or an estimate that has moved."""
+        seat, booking = prospect.seat, prospect.seat.booking
+        foreseeable = prospect.start < step.now + _FORESEEABLE_S
+        delay_s = prospect.start - booking.start if foreseeable else None
+        overrun_s = prospect.end - prospect.start - seat.member.duration_s if foreseeable else 0.0
+        overrun_s = round(overrun_s, 3)
+        if prospect.alert or (delay_s and booking.started_at is None):
+            self.wake(phone.id, step.now + _pause_s(step, prospect))
+        if delay_s is None or booking.delay_s is None:
+            drifted = delay_s != booking.delay_s
+        else:
+            drifted = abs(delay_s - booking.delay_s) >= _DRIFT_S
+        longer = abs(overrun_s - booking.overrun_s) >= _DRIFT_S
+        if not (drifted or longer or prospect.alert != booking.alert):
+            return
+        doubt = prospect.doubt and f"{phone.id} {prospect.doubt}"
+        if prospect.alert != booking.alert:
+            facts = {**seat.facts, "alert": prospect.alert, "detail": doubt}
+            step.note(seat.record, "alert", "coordinator", **facts)
+        booking.alert, booking.doubt = prospect.alert, doubt
+        booking.delay_s, booking.overrun_s = delay_s, overrun_s
+        step.tell(seat.record)
+        if longer:
+            step.revise(phone)
+
+
+def _pause_s(step: Step, prospect: Prospect) -> float:
+    """Between looks at a booking that is in doubt. One that is far ahead needs few."""
+    ahead_s = prospect.seat.booking.start - step.now
+    return max(step.settings.late_tolerance_s / 4, 1.0, ahead_s / 100)
+
+
+def _pressing(prospect: Prospect, trouble: Trouble) -> tuple[bool, int, float, float, str]:
+    record, start_by = prospect.seat.record, prospect.seat.member.start_by
+    urgency = PRIORITIES.index(record.priority)
+    return trouble.kind != "in_the_way", -urgency, start_by, record.arrival, record.id
