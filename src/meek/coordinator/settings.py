@@ -1,5 +1,6 @@
 """The coordinator's limits. Each is a flag of `meek serve`; times are on the region's clock."""
 
+import math
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
@@ -39,6 +40,8 @@ class Settings:
     max_phones: int = _count(100_000, "Further phones are not enrolled.")
     max_open_tasks: int = _count(200_000, "Further tasks are rejected as overloaded.")
     max_backlog: int = _count(50_000, "With more requests waiting, tasks are rejected likewise.")
+    retain_s: float = math.inf
+    """How long places are kept once they are of no more use."""
     posts: "PostSettings | None" = None
     """With none, no posts are suggested."""
     replan: bool = True

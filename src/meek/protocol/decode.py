@@ -13,6 +13,7 @@ from meek.protocol import limits
 from meek.protocol.errors import MeekError
 from meek.protocol.fields import Token
 from meek.protocol.messages import Message
+from meek.protocol.text import suggestion
 from meek.protocol.topics import NAME_RULE, is_name
 
 M = TypeVar("M", bound=Message)
@@ -138,9 +139,9 @@ def _worded(model: type[Message], fault: ErrorDetails) -> str:
         case (_, int(index), str(inner), *_):
             field = f"{field}[{index}].{inner[:64]}"
     if fault["type"] == "extra_forbidden":
-        name = str(fault["loc"][-1])[:64].lower()
-        near = difflib.get_close_matches(name, model.model_fields, 1, 0.5)
-        return f"unknown field {field!r}" + (f"; did you mean {near[0]!r}?" if near else "")
+        return (
+            f"unknown field {field!r}{suggestion(str(fault['loc'][-1])[:64], model.model_fields)}"
+        )
     if fault["type"] == "missing":
         return f"field {field!r} is missing"
     if fault["type"] == "string_pattern_mismatch":

@@ -13,6 +13,11 @@ class PhoneClock:
     """How many reports in a row have kept step with the odd one before them."""
     logged: bool = False
 
+    @property
+    def may_be_behind_s(self) -> float:
+        """The most by which it can be slow, while late reports leave that in doubt."""
+        return max(0.0, self.behind_s, self.odd[1] - self.odd[0] if self.odd else 0.0)
+
     def follow(self, stated: float, arrival: float, tolerance_s: float) -> bool:
         """Take in a live report. Return whether `behind_s` has been found to be wrong.
 
@@ -35,6 +40,9 @@ class PhoneClock:
             return False
         apart_s, before_s = arrival - last[1], last[1] - last[0]
         jitter_s = min(apart_s / 3, max(tolerance_s / 4, abs(behind_s) / 8))
+        if behind_s > 10 * tolerance_s and apart_s > tolerance_s / 2:
+            # No network holds up one report after another for so long, however uneven it is.
+            jitter_s = min(behind_s / 8, apart_s / 2 if behind_s > before_s else behind_s)
         if apart_s <= 0 or abs(behind_s - before_s) > jitter_s:
             return False
         # A slow network can keep step for a few minutes, by chance.

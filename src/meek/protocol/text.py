@@ -51,8 +51,16 @@ def local_interval(start: datetime, end: datetime) -> str:
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """The end of an error about a misspelt word, or nothing."""
-    near = difflib.get_close_matches(word.lower(), list(known), 1)
+    """The end of an error about a misspelt word, or nothing.
+
+    It names a word that is a slip or two away, or that begins alike: `lat` for `latitude`.
+    """
+    word, known = word.lower(), list(known)
+    near = difflib.get_close_matches(word, known, 1, 0.7) or [
+        name
+        for name in known
+        if min(len(name), len(word)) >= 3 and (name.startswith(word) or word.startswith(name))
+    ]
     return f"; did you mean {near[0]!r}?" if near else ""
 
 

@@ -28,6 +28,9 @@ def write(step: Step, seat: Seat, booking: BookingRecord) -> None:
     for each in state.index(seat.record):
         step.replan(state.phones[each.booking.phone])
     step.tell(seat.record)
+    if seat.record.state in ("done", "cancelled"):
+        for former in seat.record.former:
+            _release(step, former.phone, seat.record.id)
 
 
 def book(
@@ -60,8 +63,7 @@ def shift(step: Step, decision: Decision, actor: str, detail: str, facts: Facts)
 def finish(step: Step, seat: Seat, at: float) -> None:
     """The work is done, so the phone is free, at that place."""
     phone = step.state.phones[seat.booking.phone]
-    if phone.unbooked_work and phone.unbooked_work.task == seat.record.id:
-        phone.unbooked_work = None
+    _release(step, phone.id, seat.record.id)
     phone.origin = Fix.of(seat.record.place, at)
     step.review_posts_near = seat.record.place
     write(step, seat, replace(seat.booking, state="done", done_at=at))
@@ -90,6 +92,15 @@ def give_back(step: Step, seat: Seat, former: FormerBooking) -> None:
     write(step, seat, booking)
     facts = {"moved_from": present.phone, "start": former.start, "detail": record.detail}
     step.note(record, "reclaimed", f"phone:{former.phone}", **seat.facts, **facts)
+
+
+def _release(step: Step, name: str, task_id: str) -> None:
+    """A phone that lost the task at work is no longer taken to be busy with it."""
+    phone = step.state.phones.get(name)
+    if phone and phone.unbooked_work and phone.unbooked_work.task == task_id:
+        phone.unbooked_work = None
+        step.save(phone)
+        step.touch(phone)
 
 
 def _set_out_from(step: Step, plans: Mapping[str, Plan]) -> None:

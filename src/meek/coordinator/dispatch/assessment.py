@@ -64,6 +64,8 @@ class Assessment(NamedTuple):
     takes_work: bool
     busy_until: float
     """No new work should go earlier than this."""
+    leave_by: float
+    """For its first booking."""
     wake_at: float
 
 
@@ -94,7 +96,8 @@ def assess(
     if phone.duty and phone.duty.until is not None:
         times.append(phone.duty.until)
     wake_at = min([time for time in times if time > now], default=math.inf)
-    return Assessment(prospects, takes_work, busy_until, wake_at)
+    leave_by = tracks[0].leave_by if tracks else math.inf
+    return Assessment(prospects, takes_work, busy_until, leave_by, wake_at)
 
 
 def grown_end(end: float, at: float) -> float:
@@ -213,6 +216,9 @@ class _Walk:
         self.times += (long_over_at, silent_at, lost_at, expired_at)
         if not moved_on:
             self._stay_at_work(record.id, end, due, now >= long_over_at)
+            # A slow clock dates the start too early, and so the end.
+            if slow_s := min(booking.start_lag_s, self._phone.belief.clock.may_be_behind_s):
+                self.busy_until = max(self.busy_until, end + slow_s)
         return prospect
 
     def _stay_at_work(self, task: str, end: float, due: float, long_over: bool) -> None:
@@ -269,16 +275,16 @@ class _Walk:
         overdue_at = math.inf
         if track.phase is not Phase.BEHIND:
             self.times.append(overdue_at := self._timeout(booking.start, late_at - booking.start))
-        late = now >= overdue_at or start > late_at
+        late, due = now >= overdue_at or start > late_at, min(start_by, track.seat.team_start)
         if late and there and now < self._spoke_at + self._limits.quiet_s:
             prospect.doubts("not_started", "is at the place, and has not started")
         elif now >= overdue_at and arrival <= late_at and self._spoke_at <= track.leave_by:
             prospect.doubts("silent", "has not been heard since it was to leave")
-        elif late or booking.start > start_by + 2 * TIME_TOLERANCE_S:
+        elif late or booking.start > due + 2 * TIME_TOLERANCE_S:
             doubt = "has no way there"
             if start < math.inf:
                 held = f"is held up at {self._held_by} and " if self._held_by else ""
-                doubt = f"{held}would be {span(start - min(booking.start, start_by))} late"
+                doubt = f"{held}would be {span(start - min(booking.start, due))} late"
             prospect.doubts("late", doubt)
             if not there:
                 reason = "unavailable" if rests else "overrun" if self._held_by else "unreachable"

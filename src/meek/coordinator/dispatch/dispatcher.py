@@ -87,35 +87,29 @@ class Dispatcher:
         step = Step(self._state, now, finished)
         closures.catch_up(step)
         for given in inputs:
+            effort, events = self._state.scheduler.schedule.effort, len(step.changes.events)
+            answer = None
             if not isinstance(given, Incoming):
                 self._do(step, given)
-            elif given.kind not in OPERATIONS:
-                self._hear(step, given)
-            elif not self._answer(step, given):
+            elif given.kind in OPERATIONS:
+                answer = operations.carry_out(step, given)
+            elif phone := reports.hear(step, given):
+                self._reviews.note_report(step, phone, only_position=given.kind == "state")
+            self._follow_up(step, effort)
+            if answer and isinstance(given, Incoming):
+                operations.reply(step, given, answer, changed=len(step.changes.events) > events)
+            if step.changes.put_off:
                 break
         return step.finish()
 
-    def _answer(self, step: Step, request: Incoming) -> bool:
-        """False if it is put off."""
-        events_before = len(step.changes.events)
-        fields = operations.carry_out(step, request)
-        self._settle(step)
-        if fields:
-            operations.reply(step, request, fields, len(step.changes.events) > events_before)
-        return fields is not None
-
-    def _hear(self, step: Step, report: Incoming) -> None:
-        if phone := reports.hear(step, report):
-            self._reviews.note_report(step, phone, only_position=report.kind == "state")
-        self._settle(step)
-
-    def _settle(self, step: Step) -> None:
+    def _follow_up(self, step: Step, effort_before: int) -> None:
         """Do all that follows from one input, and tell submitters what has changed."""
-        self._reviews.run(step)
+        if step.touched:
+            self._reviews.run(step, effort_before)
         if near := step.review_posts_near:
             step.review_posts_near = None
             suggest_posts(step, near)
-            self._reviews.run(step)
+            self._reviews.run(step, effort_before)
         step.send_statuses()
 
     def _do(self, step: Step, given: Tick | Chore | SetAside | ClockSet | Puzzle) -> None:
@@ -148,7 +142,6 @@ class Dispatcher:
                 step.replan(phone)
             case ClockSet(by_s):
                 self._shift_clock(step, by_s)
-        self._settle(step)
 
     def _resume(self, now: float) -> None:
         self._state.hearing_since = now

@@ -20,6 +20,7 @@ from meek.protocol.messages import Progress
 
 _LATE_REPORTS = 64
 _SAME_END_S = 60.0
+_REPEAT_S = 1.0
 _OF_WORK = ("started", "extend", "done")
 # A booking that was taken for one of these was taken on a guess, which its phone may prove wrong.
 _GUESSES = frozenset({"offline", "unconfirmed", "unreachable", "overrun", "replanned"})
@@ -38,8 +39,10 @@ def hear_progress(step: Step, phone: PhoneRecord, news: Progress) -> None:
         _advance(step, phone, seat, news, max(seat.booking.booked_at, at))
     elif news.event in _OF_WORK:
         _too_late(step, phone, record, news, max(record.arrival, at))
-    # Whatever the phone believed, it now learns how things stand.
-    if phone.revision:
+    # Whatever the phone believed, it now learns how things stand, unless it has just been told.
+    revision, sent_at = step.state.plan_repeated.get(phone.id, (0, -math.inf))
+    if phone.revision and (phone.revision != revision or not 0 <= now - sent_at < _REPEAT_S):
+        step.state.plan_repeated[phone.id] = phone.revision, now
         step.send_plan(phone)
 
 
@@ -80,7 +83,8 @@ def _start(step: Step, phone: PhoneRecord, seat: Seat, at: float) -> None:
             other.booking.overtaken = True
             step.changes.tasks[other.record.id] = other.record
     booking = replace(seat.booking, state="started", started_at=at, overrun_s=0.0)
-    booking.delay_s = at - booking.start
+    booking.delay_s, lag_s = at - booking.start, step.now - at
+    booking.start_lag_s = lag_s if lag_s > step.settings.late_tolerance_s else 0.0
     apply.write(step, seat, booking)
 
 
@@ -148,7 +152,9 @@ def _too_late(
     if news.event != "done":
         if _GUESSES.intersection(lost) and f"{phone.id} done" not in record.late_reports:
             duration_s = news.remaining_s or max(member.duration_s for member in record.members)
-            until = max(at + duration_s, step.now + step.settings.overrun_grace_s)
+            until = step.now + step.settings.overrun_grace_s
+            if record.state not in ("done", "cancelled"):
+                until = max(until, at + duration_s)
             phone.unbooked_work = UnbookedWork(record.id, record.lat, record.lon, until)
             beliefs.witness(phone.belief, Fix.of(record.place, at))
             step.save(phone)

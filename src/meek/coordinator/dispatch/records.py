@@ -5,6 +5,7 @@ needs a default, and any other change needs a migration. No plan is kept: a phon
 bookings that name it, in order of time.
 """
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -58,6 +59,8 @@ class BookingRecord:
     """How much longer than its duration the work is expected to take."""
 
     # What the phone has said of it.
+    start_lag_s: float = 0.0
+    """How long after its date the word of the start came, if that was long."""
     extended_at: float | None = None
     extended_until: float | None = None
     overtaken: bool = False
@@ -326,6 +329,16 @@ class PhoneRecord:
         """The latest that is known, or estimated, of where it is."""
         fix = self.belief.fix
         return fix if fix and fix.at >= self.origin.at else self.origin
+
+    def position_useless_from(self, max_age_s: float) -> float:
+        """From when no new work can be planned from its position, unless it reports another."""
+        in_touch = self.enrolled and not self.belief.suspect
+        return self.belief.located_at + max_age_s if in_touch else -math.inf
+
+    def forget_position(self) -> None:
+        """For a purge: it may be the place of a task."""
+        self.origin, self.belief.fix, self.belief.doubted = Fix(), None, None
+        self.belief.digests, self.unbooked_work = [], None
 
 
 @dataclass(frozen=True, slots=True)

@@ -101,24 +101,40 @@ def teammates(seat: Seat) -> list[str]:
     return [b.phone for b in seat.record.bookings if b is not seat.booking and b.state != "failed"]
 
 
+def in_window(seat: Seat, limits: Limits) -> list[Attempt]:
+    """The ways to book a seat again inside its window, best first.
+
+    A member of a team that starts together joins the rest at their time. Failing that they all
+    start later or, once one of them has begun, it comes as soon after them as it can.
+    """
+    record, task = seat.record, seat.record.member_task(seat.index)
+    leaving = [seat] if seat.booking.open else []
+    rest = [each for each in booked_seats(record) if each.index != seat.index]
+    if not (task.together and rest):
+        return [(task, limits, leaving)]
+    joins_at = max(task.not_before, min(task.start_by, *(each.booking.start for each in rest)))
+    task, soonest = replace(task, not_before=joins_at), replace(limits, soonest=True)
+    attempts = [(replace(task, finish_by=joins_at + task.duration_s), soonest, leaving)]
+    if all(each.booking.started_at is None for each in rest):
+        held = {each.index: Held(each.booking.phone, each.booking.start) for each in rest}
+        staying = [each.booking.phone for each in rest]
+        whole = Limits(set(limits.without).difference(staying), held=held)
+        for name in limits.only or ():
+            held[seat.index] = Held(name, joins_at, ready=False)
+            whole = replace(whole, only=[name, *staying])
+        team = Task.of_members([record.member_task(index) for index in sorted({seat.index, *held})])
+        attempts.append((team, whole, sorted([*leaving, *rest], key=lambda each: each.index)))
+    return [*attempts, (task, soonest, leaving)]
+
+
 def _attempts(step: Step, seat: Seat, trouble: Trouble, rules_out_phone: bool) -> Iterator[Attempt]:
     record, steps, own = seat.record, REMEDIES[trouble.kind], seat.booking.phone
-    task, barred = record.member_task(seat.index), [*record.refused_by, *teammates(seat)]
+    barred = [*record.refused_by, *teammates(seat)]
     only = None if record.only_phone is None else [record.only_phone]
-    others = Limits([*barred, own], only)
-    rest = [each for each in booked_seats(record) if each.index != seat.index]
-    if task.together and rest:
-        # It joins the rest at their time. Failing that they all start later or, once one of them
-        # has begun, it comes as soon after as can be.
-        joins_at = min(task.start_by, *(each.booking.start for each in rest))
-        task = replace(task, not_before=max(task.not_before, joins_at))
-        others = replace(others, soonest=True)
-        if steps.in_window:
-            yield replace(task, finish_by=task.not_before + task.duration_s), others, [seat]
-        if steps.in_window and all(each.booking.started_at is None for each in rest):
-            yield _whole_team(seat, rest, barred)
+    attempts = in_window(seat, Limits([*barred, own], only))
+    task, others, _ = attempts[-1]
     if steps.in_window:
-        yield task, others, [seat]
+        yield from attempts
     if steps.own_phone and not rules_out_phone:
         yield task, replace(others, without=barred, only=[own]), [seat]
     if steps.soonest:
@@ -127,11 +143,3 @@ def _attempts(step: Step, seat: Seat, trouble: Trouble, rules_out_phone: bool) -
         former = [booking.phone for booking in record.former if booking.reason == "unreachable"]
         late = replace(task, finish_by=min(latest, trouble.beat + task.duration_s))
         yield late, replace(others, without=[*others.without, *former], soonest=True), [seat]
-
-
-def _whole_team(lost: Seat, rest: list[Seat], barred: list[str]) -> Attempt:
-    seats = sorted([lost, *rest], key=lambda seat: seat.index)
-    held = {each.index: Held(each.booking.phone, each.booking.start) for each in rest}
-    without = {lost.booking.phone, *barred}.difference(each.booking.phone for each in rest)
-    members = [lost.record.member_task(each.index) for each in seats]
-    return Task.of_members(members), Limits(without, held=held), seats

@@ -13,14 +13,20 @@ from meek.coordinator.dispatch.belief import has_wandered
 from meek.coordinator.dispatch.faults import blaming
 from meek.coordinator.dispatch.posts import check_post
 from meek.coordinator.dispatch.records import PhoneRecord
-from meek.coordinator.dispatch.remedies import REMEDIES, bring_forward, remedy
+from meek.coordinator.dispatch.remedies import REMEDIES, bring_forward, remedy, teammates
 from meek.coordinator.dispatch.step import Step
 from meek.protocol import limits
 from meek.protocol.fields import PRIORITIES
 
-# One run takes at most this many decisions and looks at about this many bookings and phones, so
-# that requests are answered in between. What is left falls due at once.
-_DECISIONS, _LOOKS = 8, 2_000
+# One input leads to reviews of about this many bookings and phones. No further decision is begun
+# once it has cost this much of the schedule's `effort`. What is left falls due at once, so requests
+# are answered in between.
+_LOOKS, _EFFORT = 2_000, 1_500
+# A traveller with nothing in doubt is looked at this often, however often it reports.
+_CALM_S = 10.0
+# A phone's reports lead to at most this many of its bookings being looked at in a second. That
+# holds back only a long plan.
+_BOOKINGS_A_SECOND, _LONG_PLAN = 200, 10
 _BROUGHT_FORWARD = 4
 # An estimate is told again once it has moved by this much.
 _DRIFT_S = 60.0
@@ -32,16 +38,19 @@ class Reviews:
     def __init__(self) -> None:
         self._due: dict[str, float] = {}
         self._queue: list[tuple[float, str]] = []
-        self._freed: set[str] = set()
-        """Phones that have gained free time, until their urgent work has been offered it."""
-        self._stands_by_until: dict[str, float] = {}
-        """Phones that wait to leave, with nothing in doubt."""
+        self._freed: dict[str, set[str]] = {}
+        """Phones that have gained free time, each with the urgent tasks since offered it."""
+        self._calm: dict[str, tuple[float, float]] = {}
+        """Phones with nothing in doubt: until when each stands by, and when it is next looked at
+        if it is on the way."""
+        self._not_before: dict[str, float] = {}
+        """Phones with long plans: when a report may next lead to a review."""
         self._tried: dict[str, dict[str, tuple[float, Trouble]]] = {}
         """By phone and task: when nobody better was last found, and for what trouble."""
         self._rests_until: dict[tuple[str, int], float] = {}
         """By seat, soonest first. A booking that has just moved by choice stays put a moment, so
         that no two plans can pass it to and fro for ever."""
-        self._decisions = self._looks = 0
+        self._looks = self._effort_limit = 0
 
     @property
     def next_due(self) -> float:
@@ -69,31 +78,49 @@ class Reviews:
             self.wake(name, step.now)
 
     def note_report(self, step: Step, phone: PhoneRecord, only_position: bool) -> None:
-        """Have the phone reviewed, unless its report can change nothing that a review finds."""
-        stands_by = only_position and step.now < self._stands_by_until.get(phone.id, -math.inf)
-        if not stands_by or has_wandered(phone.origin.place, phone.position.place):
-            step.touch(phone)
+        """Have the phone reviewed, unless its report can wait or changes nothing."""
+        name, now = phone.id, step.now
+        if only_position and name in self._calm and name not in step.touched:
+            stands_by_until, look_at = self._calm[name]
+            if now < stands_by_until and not has_wandered(phone.origin.place, phone.position.place):
+                return
+            if now < look_at:
+                self.wake(name, look_at)
+                return
+        step.touch(phone)
+        if (size := len(step.state.seats.get(name, ()))) >= _LONG_PLAN:
+            if now < self._not_before.get(name, now):
+                self._take(step, name)
+                self.wake(name, self._not_before[name])
+            else:
+                self._not_before[name] = now + size / _BOOKINGS_A_SECOND
 
-    def run(self, step: Step) -> None:
+    def run(self, step: Step, effort_before: int) -> None:
         """Review the touched phones, and those that their remedies touch."""
-        self._decisions, self._looks = _DECISIONS, _LOOKS
+        self._looks, self._effort_limit = _LOOKS, effort_before + _EFFORT
         while step.touched:
-            name = next(iter(step.touched))
-            if step.touched.pop(name):
-                self._freed.add(name)
+            self._take(step, name := next(iter(step.touched)))
             if self._looks <= 0:
                 self.wake(name, step.now)
             elif phone := step.state.phones.get(name):
                 with blaming(name):
                     self._review(step, phone)
 
+    def _take(self, step: Step, name: str) -> None:
+        self._calm.pop(name, None)
+        if step.touched.pop(name):
+            self._freed[name] = set()
+
+    def _is_spent(self, step: Step) -> bool:
+        return step.state.scheduler.schedule.effort >= self._effort_limit
+
     def _review(self, step: Step, phone: PhoneRecord) -> None:
         found = step.derive(phone)
-        self._stands_by_until.pop(phone.id, None)
         self._looks -= 1 + len(found.prospects)
+        self._forget_places(step, phone, idle=not found.prospects)
         if not (phone.enrolled or found.prospects):
-            self._tried.pop(phone.id, None)
-            self._freed.discard(phone.id)
+            for notes in (self._tried, self._freed, self._not_before):
+                notes.pop(phone.id, None)
             if step.now < (forget_at := phone.left_at + step.settings.keep_status_s):
                 self.wake(phone.id, forget_at)
             else:
@@ -105,14 +132,31 @@ class Reviews:
                 self._tell(step, phone, prospect)
             self._note_calm(step, phone, found)
 
+    def _forget_places(self, step: Step, phone: PhoneRecord, idle: bool) -> None:
+        """What a phone's record holds of a task must not outlast that task's purge."""
+        limits = step.settings
+        if phone.unbooked_work and phone.unbooked_work.until <= step.now:
+            phone.unbooked_work = None
+            step.save(phone)
+        if idle and phone.belief.fix and limits.retain_s < math.inf:
+            useless_from = phone.position_useless_from(limits.position_max_age_s)
+            if step.now < (forget_at := max(useless_from, phone.position.at + limits.retain_s)):
+                self.wake(phone.id, forget_at)
+            else:
+                phone.forget_position()
+                step.save(phone)
+                step.touch(phone)
+
     def _note_calm(self, step: Step, phone: PhoneRecord, found: Assessment) -> None:
         prospects = found.prospects
-        calm = all(
-            not (p.alert or p.trouble) and p.start == p.seat.booking.start for p in prospects
-        )
-        if prospects and calm and found.takes_work and not (phone.post or phone.unbooked_work):
-            leg = next(step.state.scheduler.schedule.legs(step.plan(phone.id)))
-            self._stands_by_until[phone.id] = -math.inf if leg.booking.started else leg.leave_by
+        if not (prospects and found.takes_work) or phone.post or phone.unbooked_work:
+            return
+        if prospects[0].seat.planned.started or any(p.alert or p.trouble for p in prospects):
+            return
+        if phone.position.at > found.leave_by:
+            self._calm[phone.id] = -math.inf, step.now + _CALM_S
+        elif all(prospect.start == prospect.seat.booking.start for prospect in prospects):
+            self._calm[phone.id] = found.leave_by, -math.inf
 
     def _remedy(self, step: Step, phone: PhoneRecord, prospects: list[Prospect]) -> bool:
         """Act on troubles, the most pressing first. Return whether the plan has changed."""
@@ -135,7 +179,7 @@ class Reviews:
             elif same and now < last_at + pause_s:
                 tried[seat.record.id] = (last_at, last)
                 self.wake(phone.id, last_at + pause_s)
-            elif not self._may_decide():
+            elif self._is_spent(step):
                 self.wake(phone.id, now)
             elif remedy(step, seat, trouble):
                 changed = True
@@ -146,10 +190,6 @@ class Reviews:
                 self.wake(phone.id, now + pause_s)
         return changed
 
-    def _may_decide(self) -> bool:
-        self._decisions -= 1
-        return self._decisions >= 0
-
     def _rest(self, step: Step, key: tuple[str, int]) -> None:
         resting = self._rests_until
         while resting and resting[oldest := next(iter(resting))] <= step.now:
@@ -158,14 +198,27 @@ class Reviews:
 
     def _hurry(self, step: Step, phone: PhoneRecord, found: Assessment) -> bool:
         """An urgent task does not wait for a time that was set by work which is now over."""
-        if phone.id not in self._freed:
+        if (offered := self._freed.pop(phone.id, None)) is None:
             return False
-        self._freed.discard(phone.id)
         waiting = (p.seat for p in found.prospects if p.seat.booking.started_at is None)
         urgent = [seat for seat in waiting if seat.record.priority != "routine"]
         urgent.sort(key=lambda seat: seat.record.priority != "emergency")
-        own = (seat for seat in urgent[:_BROUGHT_FORWARD] if seat.booking.phone == phone.id)
-        return sum(bring_forward(step, seat) for seat in own) > 0
+        changed = False
+        for seat in urgent[:_BROUGHT_FORWARD]:
+            if seat.record.id in offered or seat.booking.phone != phone.id:
+                continue
+            if self._is_spent(step):
+                self._freed[phone.id] = offered
+                self.wake(phone.id, step.now)
+                break
+            offered.add(seat.record.id)
+            # A team that starts together is tried once, however many of its phones were freed.
+            for name in teammates(seat) if seat.record.together else ():
+                if step.touched.get(name):
+                    self._freed[name], step.touched[name] = set(), False
+                self._freed.get(name, set()).add(seat.record.id)
+            changed |= bring_forward(step, seat)
+        return changed
 
     def _tell(self, step: Step, phone: PhoneRecord, prospect: Prospect) -> None:
         """Give the submitter a new alert, or an estimate that has moved."""

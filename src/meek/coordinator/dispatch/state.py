@@ -42,6 +42,12 @@ class Seat:
         """What names its booking in an event."""
         return {"phone": self.booking.phone, "booking": self.booking.number, "member": self.index}
 
+    @property
+    def team_start(self) -> float:
+        """When the first of its team is to start, if they must start together."""
+        bookings = self.record.bookings if self.record.together else ()
+        return min([b.start for b in bookings if b.state != "failed"], default=math.inf)
+
     @cached_property
     def planned(self) -> Booking:
         """The booking as the scheduler sees it. Each write to a task makes its seats anew."""
@@ -88,6 +94,8 @@ class State:
         self.earlier_roads: dict[str, Travel | None] = {}
         """Phones whose plans were made on other roads, each with those roads if they are known."""
         self.unsaved_positions: set[str] = set()
+        self.plan_repeated: dict[str, tuple[int, float]] = {}
+        """By phone: the revision that last answered its progress, and when."""
         self.warned: dict[tuple[str, str], None] = {}
         for record in self.tasks.values():
             self.index(record)

@@ -8,7 +8,9 @@ from typing import Any
 from meek.coordinator.dispatch.records import TaskRecord
 from meek.coordinator.ledger import rows
 from meek.coordinator.ledger.reader import Reader
+from meek.coordinator.ledger.schema import PHONE
 from meek.coordinator.ledger.session import Session
+from meek.coordinator.settings import Settings
 
 PAGE = 200
 DUE = "WHERE finished_at IS NOT NULL AND NOT purged AND finished_at < $1"
@@ -34,6 +36,26 @@ def purge_page(session: Session, before: float) -> list[TaskRecord]:
             _purge_events(session, [record.id for record in records])
             _purge_replies(reader, {record.id for record in records})
     return [replace(record, purged=True, lat=0.0, lon=0.0, note=None) for record in records]
+
+
+def purge_phones(session: Session, before: float, now: float) -> None:
+    """Remove what phones' records hold of purged tasks. `serve --retain` has its own way."""
+    with session.transaction(write=True):
+        reader = Reader(session)
+        open_tasks = reader.tasks_where("WHERE finished_at IS NULL")
+        booked = {b.phone for record in open_tasks for b in record.bookings if b.open}
+        for (text,) in session.rows("SELECT record FROM phones"):
+            phone = PHONE.validate_json(text)
+            work = phone.unbooked_work
+            if work and (record := reader.task(work.task)) and record.purged:
+                phone.unbooked_work = None
+            useless = phone.position_useless_from(Settings().position_max_age_s) <= now
+            if useless and phone.position.at < before and phone.id not in booked:
+                phone.forget_position()
+            if phone != PHONE.validate_json(text):
+                # A coordinator may have written a newer one meanwhile.
+                statement = "UPDATE phones SET record = $2 WHERE id = $1 AND record = $3"
+                session.rows(statement, *rows.phone_row(phone), text)
 
 
 def _purge_events(session: Session, ids: list[str]) -> None:

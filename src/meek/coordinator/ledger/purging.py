@@ -6,7 +6,7 @@ import time
 from dataclasses import dataclass
 
 from meek.coordinator.ledger.errors import LedgerBusy
-from meek.coordinator.ledger.forgetting import DUE, purge_page
+from meek.coordinator.ledger.forgetting import DUE, purge_page, purge_phones
 from meek.coordinator.ledger.location import Location
 from meek.coordinator.ledger.reader import view
 from meek.coordinator.ledger.schema import VERSION
@@ -54,5 +54,6 @@ def purge_ledger(where: Location, region: str | None, retain_s: float, dry_run: 
             tasks += len(page)
             # SQLite's lock has no queue, so leave the coordinator a turn.
             time.sleep(0 if alone else _PAUSE_S)
+        purge_phones(session, before, before + retain_s)
         rewritten = session.scrub(math.inf if alone else _SCRUBBED_IN_USE_BYTES)
     return Purged(before, tasks, on_broker, rewritten, upgraded=old)

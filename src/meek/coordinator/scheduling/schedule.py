@@ -37,6 +37,8 @@ class Schedule:
     ) -> None:
         self.travel, self.margin_s = travel, margin_s
         self.plans: dict[str, Plan] = {}
+        self.effort = 0
+        """The work of all searches so far, counted in bookings looked at."""
         self.flexible: set[str] = set()
         """The phones with a flexible booking that has not started, and none that is cut off."""
         self.gaps = Gaps(np.zeros((FIELDS, 0)))

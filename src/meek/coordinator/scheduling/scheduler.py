@@ -209,8 +209,11 @@ class Case:
         return self._decision(plans, dict(enumerate(p.slot.why for p in found.placements)))
 
     def _room(self, member: Task, used: Collection[str], before: float = math.inf) -> Plans | None:
-        room = Room(self._schedule, self._now, self._scheduler.turnout_s)
-        return room.make(self._booking(member, 0.0), self._limits.allow, used, before)
+        return self._rooms.make(self._booking(member, 0.0), self._limits.allow, used, before)
+
+    @cached_property
+    def _rooms(self) -> Room:
+        return Room(self._schedule, self._now, self._scheduler.turnout_s, len(self.task.members))
 
     def _decision(self, plans: Plans, why: Mapping[int, str]) -> Decision:
         members = enumerate(self.task.members)

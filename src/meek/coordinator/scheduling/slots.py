@@ -11,6 +11,9 @@ from meek.coordinator.scheduling.schedule import Schedule
 from meek.travel.geo import Floats
 from meek.travel.model import Travel
 
+# One search is as much work as looking at this many bookings.
+_EFFORT, _EFFORT_ON_ROADS = 100, 400
+
 
 @dataclass(frozen=True, slots=True)
 class Slot:
@@ -88,6 +91,7 @@ def find_slots(schedule: Schedule, task: Task, ready_at: float | Floats, eligibl
     no detour is shorter than the direct way, so nothing fits there.
     """
     table, travel = schedule.gaps, schedule.travel
+    schedule.effort += _EFFORT_ON_ROADS if travel.path else _EFFORT
     first_ready_at = float(ready_at.min()) if isinstance(ready_at, np.ndarray) else ready_at
     earliest_end = max(first_ready_at, task.not_before) + task.duration_s
     in_time = table.free_at <= task.start_by + TIME_TOLERANCE_S

@@ -111,7 +111,13 @@ def simultaneous(offers: Sequence[Offer], wanted: float | None = None) -> list[O
     if wanted is not None and not matching_of(kept := at(wanted)).short:
         return kept
     starts = [offer.slots.start for offer in offers]
-    time = _first_match(offers, starts, open_at, max(float(start.min()) for start in starts))
+    # No time will do before each member has a slot, and as many phones as members have one.
+    by_phone = np.full(len(offers[0].slots.schedule.phone_ids) + len(offers), math.inf)
+    for offer in offers:
+        np.minimum.at(by_phone, offer.phones, offer.slots.start)
+    enough_at = np.partition(by_phone, len(offers) - 1)[len(offers) - 1]
+    first = float(max(enough_at, *(start.min() for start in starts)))
+    time = _first_match(offers, starts, open_at, first)
     return None if time is None else at(time)
 
 

@@ -51,7 +51,7 @@ class Setup:
         return await asyncio.to_thread(
             Dispatcher,
             snapshot,
-            replace(self.settings, keep_status_s=self.keep_status_s),
+            replace(self.settings, keep_status_s=self.keep_status_s, retain_s=self.retain_s),
             self.topics,
             self.policy,
             seed=self.seed,

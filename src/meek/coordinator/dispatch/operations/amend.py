@@ -9,7 +9,7 @@ from typing import Any
 from meek.coordinator.dispatch import apply, render, tracking
 from meek.coordinator.dispatch.inputs import Incoming
 from meek.coordinator.dispatch.operations import submit
-from meek.coordinator.dispatch.operations.supervise import actor_of
+from meek.coordinator.dispatch.operations.supervise import actor_of, named_seat
 from meek.coordinator.dispatch.proposals import Proposal, propose
 from meek.coordinator.dispatch.records import MemberRecord, TaskRecord
 from meek.coordinator.dispatch.render import Fields
@@ -20,6 +20,7 @@ from meek.coordinator.scheduling.model import TIME_TOLERANCE_S, Task
 from meek.coordinator.scheduling.scheduler import Limits
 from meek.coordinator.scheduling.teams import Held
 from meek.coordinator.scheduling.verdicts import Rejection
+from meek.protocol import limits
 from meek.protocol.decode import BadMessage
 from meek.protocol.fields import PRIORITIES
 from meek.protocol.messages import AmendRequest
@@ -39,8 +40,8 @@ def amend(step: Step, request: AmendRequest, asked: Incoming) -> Fields:
         return {"outcome": "amended"}
     if record.finished:
         return render.already_finished(record)
-    if request.member is not None and request.member >= len(record.members):
-        raise BadMessage(f"field 'member': {record.id} has {len(record.members)}, counted from 0")
+    if request.member is not None:
+        named_seat(record, request.member)
 
     sent_at = submit.sent_at(request, min(step.now, asked.received_at))
     wanted = {
@@ -92,8 +93,13 @@ def _drafted(
         elif draft.limits_start or not waits:
             member.finish_by += member.duration_s - old.duration_s
             member.finish_by += postponed_s if draft.limits_start else 0.0
-        if waits and (member != old or postponed_s):
-            field = "start_within_s" if draft.limits_start else "finish_by"
+        field = "start_within_s" if draft.limits_start else "finish_by"
+        if not waits and member != old:
+            # Its own duration is a fact, however long. The window must still fit the calendar.
+            submit.check_window(draft.not_before, member.start_by, now, field)
+            if member.start_by < min(old.start_by, record.arrival - limits.WINDOW_S):
+                raise BadMessage(f"field {field!r} is long before the task was sent")
+        elif waits and (member != old or postponed_s):
             submit.check_window(draft.not_before, member.finish_by, now, field)
             if member.start_by < draft.not_before - TIME_TOLERANCE_S:
                 raise BadMessage("'not_before' and 'finish_by' would leave too little time for it")
@@ -102,13 +108,16 @@ def _drafted(
 
 
 def _concerned(draft: TaskRecord, name: str, only: int | None) -> list[MemberRecord]:
-    """A member that was given a value of its own keeps it when the task's changes."""
-    members = draft.members if only is None else [draft.members[only]]
-    members = [member for member in members if member.booking and member.booking.open]
-    taking = [member for member in members if only is not None or name not in member.own]
-    if not taking and name == "requires" and len(members) > 1:
-        raise BadMessage("each member has its own 'requires', so say which 'member' to change")
-    return taking or members
+    """A member that was given a value of its own keeps it when the task's changes. One that has
+    been lost changes like any other, since its place may yet be filled."""
+    if only is not None or len(draft.members) == 1:
+        return [draft.members[only or 0]]
+    unfinished = [m for m in draft.members if not (m.booking and m.booking.state == "done")]
+    if taking := [member for member in unfinished if name not in member.own]:
+        return taking
+    if name == "duration_s" and all(name in member.own for member in draft.members):
+        return unfinished  # the task's own duration is nobody's, so this can only mean all
+    raise BadMessage(f"each member has its own {name!r}, so say which 'member' to change")
 
 
 def _differences(record: TaskRecord, draft: TaskRecord) -> dict[str, Any]:
@@ -195,13 +204,13 @@ def _has_time(step: Step, seat: Seat, duration_s: float) -> bool:
 def _rebooked(step: Step, draft: TaskRecord, seats: list[Seat]) -> Proposal:
     worth_s, own = step.settings.late_tolerance_s, {s.booking.phone for s in seats}
     staying = [b.phone for b in draft.bookings if b.phone not in own and b.state != "failed"]
-    limits = Limits(
+    allowed = Limits(
         without=[*draft.refused_by, *staying],
         only=None if draft.only_phone is None else [draft.only_phone],
         held={s.index: Held(s.booking.phone, s.booking.start, worth_s) for s in seats},
     )
     task = Task.of_members([draft.member_task(seat.index) for seat in seats])
-    return propose(step, task, limits, leaving=seats, explain=True)
+    return propose(step, task, allowed, leaving=seats, explain=True)
 
 
 def _is_sooner(proposal: Proposal, seats: list[Seat]) -> bool:

@@ -13,7 +13,7 @@ from meek.coordinator.dispatch import apply, render
 from meek.coordinator.dispatch.inputs import Incoming
 from meek.coordinator.dispatch.proposals import propose
 from meek.coordinator.dispatch.records import Duty, TaskRecord
-from meek.coordinator.dispatch.remedies import teammates
+from meek.coordinator.dispatch.remedies import in_window, teammates
 from meek.coordinator.dispatch.render import Fields
 from meek.coordinator.dispatch.shifts import rests_at
 from meek.coordinator.dispatch.state import Seat, booked_seats
@@ -98,9 +98,10 @@ def move(step: Step, request: MoveRequest, asked: Incoming) -> Fields:
         return refusal
     limits = Limits([*record.refused_by, *teammates(seat), seat.booking.phone])
     if target:
-        limits = Limits(set(teammates(seat)).difference(record.refused_by), [target])
-    task, leaving = record.member_task(seat.index), [seat] if seat.booking.open else []
-    proposal = propose(step, task, limits, leaving=leaving, explain=True)
+        limits = Limits(teammates(seat), [target])
+    for task, allowed, leaving in in_window(seat, limits):
+        if proposal := propose(step, task, allowed, leaving=leaving, explain=True):
+            break
     rejection = proposal.rejection
     if rejection and (late := _past_its_window(step, seat, task)):
         proposal = propose(step, late, replace(limits, soonest=True), leaving=leaving)
@@ -113,6 +114,7 @@ def move(step: Step, request: MoveRequest, asked: Incoming) -> Fields:
         record.note_handled(key)
     if record.only_phone:
         record.only_phone = proposal.decision.placements[0].slot.phone
+    record.refused_by = [name for name in record.refused_by if name != target]
     actor, detail = actor_of(step, asked), f"moved by {asked.sender}"
     apply.book(step, record, proposal, actor, "supervisor", detail)
     return {"outcome": "moved"}

@@ -14,6 +14,7 @@ from meek.coordinator.scheduling.policies.greedy import shortest_move
 from meek.coordinator.scheduling.rearranging.sliding import Insertion, Slack, gives_way
 from meek.coordinator.scheduling.schedule import Schedule
 from meek.coordinator.scheduling.slots import find_slots
+from meek.coordinator.scheduling.timeline import fits
 from meek.travel.geo import Place, distances_km
 
 # Bounds on one search: phones, their bookings in all, and bookings that are tried elsewhere.
@@ -21,6 +22,8 @@ _PHONES = 24
 _BOOKINGS = 1_500
 _ASIDE_PER_PHONE = 3
 _ASIDE = 8
+# The members of a larger team than this share the bounds of so many searches.
+_FULL_SEARCHES = 6
 # Sending a booking elsewhere disturbs two people. It must gain this much over a slide.
 _ASIDE_COST_S = 60.0
 
@@ -34,10 +37,13 @@ class _Way(NamedTuple):
 
 
 class Room:
-    """For one moment, and the schedule as it then stands."""
+    """For one task at one moment."""
 
-    def __init__(self, schedule: Schedule, now: float, turnout_s: float) -> None:
+    def __init__(self, schedule: Schedule, now: float, turnout_s: float, members: int) -> None:
         self._schedule, self._now, self._ready_at = schedule, now, now + turnout_s
+        self._share = min(1.0, _FULL_SEARCHES / members)
+        self._slacks: dict[tuple[int, str | None, tuple[bool, ...]], tuple[Plan, Slack]] = {}
+        """A team's members look at much the same plans. Holding a plan keeps its id unique."""
 
     def make(
         self,
@@ -73,8 +79,12 @@ class Room:
                 tries -= 1
                 with self._schedule.trial():
                     self._schedule.put(plan)
-                    if others := self._rehouse(way.aside, plan.phone.id, untouched):
-                        return {plan.phone.id: plan, **others}
+                    others = self._rehouse(way.aside, plan.phone.id, untouched)
+                # Finding room for the other booking may have pushed this one back again.
+                plans = {plan.phone.id: plan, **(others or {})}
+                starts = (b.start for b in plans[plan.phone.id].bookings if b.task.id == task.id)
+                if others and fits(next(starts), pressed.start_by):
+                    return plans
         return None
 
     def _rehouse(self, booking: Booking, own: str, untouched: Collection[str]) -> Plans | None:
@@ -107,8 +117,9 @@ class Room:
             names = list(dict.fromkeys(name for _, name in sorted(zip(km, owners, strict=True))))
         else:
             names.sort()
-        sizes = np.cumsum([len(schedule.plans[name].bookings) for name in names[:_PHONES]])
-        return names[: max(1, int(np.searchsorted(sizes, _BOOKINGS, "right")))]
+        nearest = names[: math.ceil(_PHONES * self._share)]
+        sizes = np.cumsum([len(schedule.plans[name].bookings) for name in nearest])
+        return names[: max(1, int(np.searchsorted(sizes, _BOOKINGS * self._share, "right")))]
 
     def _ways(self, name: str, task: Task, aside: bool) -> Iterator[_Way]:
         schedule = self._schedule
@@ -122,7 +133,11 @@ class Room:
             return travel.trip(task.place, place, pace).time_s
 
         def ways(plan: Plan, movable: list[bool], moved: Booking | None = None) -> Iterator[_Way]:
-            slack = Slack(schedule, plan, movable, self._ready_at)
+            key = (id(plan), moved.task.id if moved else None, tuple(movable))
+            if key not in self._slacks:
+                rest = plan.without(moved.task.id) if moved else plan
+                self._slacks[key] = plan, Slack(schedule, rest, movable, self._ready_at)
+            slack = self._slacks[key][1]
             return (_Way(slack, at, moved) for at in slack.insertions(task, to_s, from_s))
 
         movable = [gives_way(booking, task, self._now) for booking in plan.bookings]
@@ -131,8 +146,7 @@ class Room:
                 plan = plan.starting_from(schedule.whereabouts(plan, self._now))
                 yield from (way for way in ways(plan, movable) if way.insertion.position == 0)
                 if aside:
-                    rest = plan.holding(plan.bookings[1:])
-                    turned = ways(rest, movable[1:], plan.bookings[0])
+                    turned = ways(plan, movable[1:], plan.bookings[0])
                     yield from (way for way in turned if way.insertion.position == 0)
                 plan = schedule.plans[name]
             movable = [False, *movable[1:]]
@@ -140,6 +154,4 @@ class Room:
         opens = max(task.not_before, self._ready_at)
         in_the_way = (i for i, b in enumerate(plan.bookings) if movable[i] and b.free_at > opens)
         for index in islice(in_the_way, _ASIDE_PER_PHONE if aside else 0):
-            moved = plan.bookings[index]
-            rest = plan.without(moved.task.id)
-            yield from ways(rest, movable[:index] + movable[index + 1 :], moved)
+            yield from ways(plan, movable[:index] + movable[index + 1 :], plan.bookings[index])

@@ -45,6 +45,7 @@ class Slack:
     ) -> None:
         self.plan, self.movable, self._margin_s = plan, movable, schedule.margin_s
         phone, bookings = plan.phone, plan.bookings
+        schedule.effort += len(bookings)
         self._trips_s = [leg.trip.time_s + schedule.margin_s for leg in schedule.legs(plan)]
         self._floor = max(ready_at, plan.busy_until, phone.available_from)
 
