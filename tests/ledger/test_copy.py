@@ -43,7 +43,8 @@ async def test_a_ledger_in_use_is_not_copied_and_none_is_overwritten(where, tmp_
     async with driven(where) as desk:
         await some_work(desk)
         assert "stop it first" in run_meek(capsys, "copy", where, tmp_path / "new.db").err
-    before, other = everything(where), restore("released/ledger.sql", tmp_path / "other.db")
+    before = everything(where)
+    other = restore("../released/18cbcd6/ledger.sql", tmp_path / "other.db")
     assert "never overwrites" in run_meek(capsys, "copy", other, where).err
     assert "never overwrites" in run_meek(capsys, "copy", where, where).err
     assert everything(where) == before and not (tmp_path / "new.db").exists()
@@ -53,6 +54,6 @@ async def test_a_ledger_in_use_is_not_copied_and_none_is_overwritten(where, tmp_
     "spoil", ["UPDATE events SET data = '[' WHERE seq = 20", "DELETE FROM phones"]
 )
 def test_a_copy_that_fails_leaves_no_ledger(where, tmp_path, spoil, capsys):
-    execute(source := restore("released/ledger.sql", tmp_path / "source.db"), spoil)
+    execute(source := restore("../released/18cbcd6/ledger.sql", tmp_path / "source.db"), spoil)
     assert "source.db is damaged" in run_meek(capsys, "copy", source, where).err
     assert "there is no ledger" in run_meek(capsys, "explain", "done", "--db", where).err

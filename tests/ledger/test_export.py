@@ -64,7 +64,7 @@ async def test_it_takes_a_period_and_replaces_no_scenario_unasked(file, tmp_path
 
 
 def test_a_file_of_format_1_is_exported_as_it_is_and_compared(file, tmp_path, capsys):
-    before = restore("released/ledger.sql", file).read_bytes()
+    before = restore("../released/18cbcd6/ledger.sql", file).read_bytes()
     assert "13 tasks" in run_meek(capsys, "export", tmp_path / "old", "--db", file).out
     assert file.read_bytes() == before
     ran = run_meek(capsys, "compare", tmp_path / "old", "--policies", "greedy", "--jobs", 1)

@@ -1,6 +1,6 @@
-"""`released/` holds a ledger that commit 18cbcd6 wrote, and what that release said of it: in
-`tasks.jsonl` each submission, its answer, its last status and its `meek explain --json`, and in
-`plans.json` each phone's last plan."""
+"""`tests/released/18cbcd6/` holds a ledger that commit 18cbcd6 wrote, and what that release said of
+it: in `tasks.jsonl` each submission, its answer, its last status and its `meek explain --json`, and
+in `plans.json` each phone's last plan."""
 
 import contextlib
 import hashlib
@@ -19,14 +19,14 @@ from meek.protocol.fields import fold_capability
 from tests.lab.running import run_meek
 from tests.ledger.driving import driven, everything, opened, restore
 
-RELEASED = Path(__file__).with_name("released")
+RELEASED = Path(__file__).parents[1] / "released" / "18cbcd6"
 TASKS = [json.loads(line) for line in (RELEASED / "tasks.jsonl").read_text().splitlines()]
 PLANS = json.loads((RELEASED / "plans.json").read_text())
 
 
 @pytest.fixture
 def old(tmp_path):
-    return restore("released/ledger.sql", tmp_path / "old.db")
+    return restore("../released/18cbcd6/ledger.sql", tmp_path / "old.db")
 
 
 @pytest.fixture(params=["upgraded", "copied to PostgreSQL"])

@@ -163,7 +163,7 @@ async def test_the_command_counts_first_if_asked_and_says_what_it_could_not_reac
 
 
 def test_a_file_of_format_1_is_upgraded_to_be_purged(file, capsys):
-    restore("released/ledger.sql", file)
+    restore("../released/18cbcd6/ledger.sql", file)
     assert traces(file, ["Gate code"])
     told = run_meek(capsys, "purge", "--db", file, "--retain", "0s").out
     assert told.startswith("purged 6 tasks") and "was upgraded" in told
@@ -179,6 +179,6 @@ def test_a_file_of_format_1_is_upgraded_to_be_purged(file, capsys):
     ],
 )
 def test_a_command_that_may_not_be_meant_removes_nothing(file, flags, words, capsys):
-    before = restore("released/ledger.sql", file).read_bytes()
+    before = restore("../released/18cbcd6/ledger.sql", file).read_bytes()
     ran = run_meek(capsys, "purge", "--db", file, *flags)
     assert ran.status and words in ran.err and file.read_bytes() == before

@@ -108,7 +108,7 @@ def execute(*statements):
 async def test_a_file_that_cannot_be_trusted_is_left_untouched(
     file, upgraded, spoil, wanted, words
 ):
-    restore("released/ledger.sql", file)
+    restore("../released/18cbcd6/ledger.sql", file)
     if upgraded:
         async with opened(file):
             pass

@@ -207,7 +207,7 @@ def test_a_purged_ledger_passes(tmp_path, capsys):
 
 
 def test_the_first_format_is_audited_as_it_stands(tmp_path):
-    ledger = restore("released/ledger.sql", tmp_path / "meek.db")
+    ledger = restore("../released/18cbcd6/ledger.sql", tmp_path / "meek.db")
     before, audited = ledger.read_bytes(), audit_ledger(ledger)
     assert audited.bookings > 3 and audited.violations == [] and ledger.read_bytes() == before
     with closing(sqlite3.connect(ledger)) as db, db:

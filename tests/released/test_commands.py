@@ -1,4 +1,4 @@
-"""`released/commands.txt` lists the commands of commit 18cbcd6, with their arguments and flags."""
+"""`18cbcd6/commands.txt` lists the commands of commit 18cbcd6, with their arguments and flags."""
 
 from pathlib import Path
 
@@ -7,7 +7,7 @@ import pytest
 
 from meek.cli import cli
 
-LINES = (Path(__file__).parent / "released" / "commands.txt").read_text().splitlines()
+LINES = (Path(__file__).parent / "18cbcd6" / "commands.txt").read_text().splitlines()
 RELEASED = {name: words.split() for name, words in (line.split(": ") for line in LINES)}
 
 
