@@ -152,8 +152,14 @@ def test_what_was_in_doubt_is_settled_by_what_the_ledger_remembers(ledger, desk,
     desk.expect("roads/closures", closures=[bridge])
 
     desk.enrol("fire-3", **point(2000, 0), capabilities=["ladder"])
-    team = desk.ask("move", {"id": "team-short", "member": 0}, "chief")["team"]
-    assert [(m["phone"], m["booking"]) for m in team] == [("fire-3", 3), ("fire-1", 2)]
+    moved = desk.ask("move", {"id": "team-short", "member": 0}, "chief")
+    assert [(m["phone"], m["booking"]) for m in moved["team"]] == [("fire-3", 3), ("fire-1", 2)]
+    # The only other phone with a ladder has declined it already.
+    back = desk.ask("move", {"id": "team-short", "member": 0}, "chief")
+    assert (back["outcome"], back["reason"]) == ("rejected", "no_capable_phone")
+
+    older = {"id": "amended", "note": "Held up on its way", "sent_at": "2026-03-02T09:00:01Z"}
+    assert desk.ask("amend", older, "chief")["task"]["note"] == "Second note"
 
     desk.send("phones/medic-2/progress", {"task": "team-together", "event": "declined"})
     team = desk.status("team-together", alert="short_handed")["team"]
