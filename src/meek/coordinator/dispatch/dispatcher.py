@@ -94,7 +94,7 @@ class Dispatcher:
             elif given.kind in OPERATIONS:
                 answer = operations.carry_out(step, given)
             elif phone := reports.hear(step, given):
-                self._reviews.note_report(step, phone, only_position=given.kind == "state")
+                self._reviews.note_report(step, phone, given.kind)
             self._follow_up(step, effort)
             if answer and isinstance(given, Incoming):
                 operations.reply(step, given, answer, changed=len(step.changes.events) > events)

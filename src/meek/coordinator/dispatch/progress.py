@@ -20,7 +20,6 @@ from meek.protocol.messages import Progress
 
 _LATE_REPORTS = 64
 _SAME_END_S = 60.0
-_REPEAT_S = 1.0
 _OF_WORK = ("started", "extend", "done")
 # A booking that was taken for one of these was taken on a guess, which its phone may prove wrong.
 _GUESSES = frozenset({"offline", "unconfirmed", "unreachable", "overrun", "replanned"})
@@ -39,11 +38,6 @@ def hear_progress(step: Step, phone: PhoneRecord, news: Progress) -> None:
         _advance(step, phone, seat, news, max(seat.booking.booked_at, at))
     elif news.event in _OF_WORK:
         _too_late(step, phone, record, news, max(record.arrival, at))
-    # Whatever the phone believed, it now learns how things stand, unless it has just been told.
-    revision, sent_at = step.state.plan_repeated.get(phone.id, (0, -math.inf))
-    if phone.revision and (phone.revision != revision or not 0 <= now - sent_at < _REPEAT_S):
-        step.state.plan_repeated[phone.id] = phone.revision, now
-        step.send_plan(phone)
 
 
 def _held(record: TaskRecord, phone: PhoneRecord, news: Progress) -> Seat | None:

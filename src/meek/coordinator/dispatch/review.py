@@ -77,10 +77,10 @@ class Reviews:
         for name in postponed:
             self.wake(name, step.now)
 
-    def note_report(self, step: Step, phone: PhoneRecord, only_position: bool) -> None:
+    def note_report(self, step: Step, phone: PhoneRecord, kind: str) -> None:
         """Have the phone reviewed, unless its report can wait or changes nothing."""
         name, now = phone.id, step.now
-        if only_position and name in self._calm and name not in step.touched:
+        if kind == "state" and name in self._calm and name not in step.touched:
             stands_by_until, look_at = self._calm[name]
             if now < stands_by_until and not has_wandered(phone.origin.place, phone.position.place):
                 return
@@ -92,8 +92,10 @@ class Reviews:
             if now < self._not_before.get(name, now):
                 self._take(step, name)
                 self.wake(name, self._not_before[name])
-            else:
-                self._not_before[name] = now + size / _BOOKINGS_A_SECOND
+                return
+            self._not_before[name] = now + size / _BOOKINGS_A_SECOND
+        if kind == "progress" and phone.revision:
+            step.send_plan(phone)  # whatever the phone believed, it now learns how things stand
 
     def run(self, step: Step, effort_before: int) -> None:
         """Review the touched phones, and those that their remedies touch."""

@@ -94,8 +94,6 @@ class State:
         self.earlier_roads: dict[str, Travel | None] = {}
         """Phones whose plans were made on other roads, each with those roads if they are known."""
         self.unsaved_positions: set[str] = set()
-        self.plan_repeated: dict[str, tuple[int, float]] = {}
-        """By phone: the revision that last answered its progress, and when."""
         self.warned: dict[tuple[str, str], None] = {}
         for record in self.tasks.values():
             self.index(record)

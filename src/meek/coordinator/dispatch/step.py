@@ -93,7 +93,6 @@ class Step:
     def forget(self, phone: PhoneRecord) -> None:
         del self.state.phones[phone.id]
         self.state.seats.pop(phone.id, None)
-        self.state.plan_repeated.pop(phone.id, None)
         self._plans_to_send.pop(phone.id, None)
         self.changes.phones[phone.id] = None
         topic = self.state.topics.assignments(phone.id)
