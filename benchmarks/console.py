@@ -17,7 +17,7 @@ from typing import Any
 
 from benchmarks import city, stage
 from benchmarks.report import Row
-from meek.phone_agent.fleet import allow_files
+from meek.phone_agent.emulated.fleet import allow_files
 from meek.travel.geo import Place
 from meek.travel.roads import load_roads
 from tests.console.browsing import CHROMIUM, address_of, chromium

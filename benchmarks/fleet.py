@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from benchmarks import stage
 from benchmarks.report import Row
-from meek.phone_agent.fleet import allow_files
+from meek.phone_agent.emulated.fleet import allow_files
 from tests.support.processes import MEEK
 
 PHONES = 5_000

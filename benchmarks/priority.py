@@ -13,8 +13,8 @@ from meek.lab.conditions import Conditions
 from meek.lab.outcomes import measure
 from meek.lab.parallel import run_all
 from meek.lab.scenario import read_scenario
-from meek.phone_agent.habits import Habits
-from meek.phone_agent.realism import Realism
+from meek.phone_agent.emulated.habits import Habits
+from meek.phone_agent.emulated.realism import Realism
 from meek.protocol.fields import PRIORITIES
 
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from meek.phone_agent.behaviour import EmulatedPhone
-from meek.phone_agent.habits import Habits, PhoneSpec, Witness
-from meek.phone_agent.realism import HumanLuck, Realism, Spread
+from meek.phone_agent.emulated.behaviour import EmulatedPhone
+from meek.phone_agent.emulated.habits import Habits, PhoneSpec, Witness
+from meek.phone_agent.emulated.realism import HumanLuck, Realism, Spread
 from meek.protocol.clock import moment
 from meek.protocol.messages import Assignment, Assignments, Post
 from meek.protocol.topics import Topics

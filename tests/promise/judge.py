@@ -10,7 +10,7 @@ from collections import Counter, defaultdict
 from dataclasses import replace
 from itertools import pairwise, permutations
 
-from meek.phone_agent.habits import Witness
+from meek.phone_agent.emulated.habits import Witness
 from meek.protocol.topics import Topics
 from tests.promise.statuses import ENDS, parts_of, seconds
 

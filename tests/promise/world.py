@@ -21,10 +21,10 @@ from meek.coordinator.scheduling.posts import PostSettings
 from meek.coordinator.settings import Settings
 from meek.lab.realistic.agenda import Agenda, Alarm
 from meek.lab.realistic.handset import Handset
-from meek.phone_agent.behaviour import EmulatedPhone
-from meek.phone_agent.faults import FAULTS
-from meek.phone_agent.habits import Habits, PhoneSpec
-from meek.phone_agent.realism import Realism
+from meek.phone_agent.emulated.behaviour import EmulatedPhone
+from meek.phone_agent.emulated.faults import FAULTS
+from meek.phone_agent.emulated.habits import Habits, PhoneSpec
+from meek.phone_agent.emulated.realism import Realism
 from meek.protocol.topics import Publication, Topics
 from meek.travel.geo import Place
 from meek.travel.straight import STRAIGHT_LINE

@@ -2,7 +2,7 @@
 
 from meek.cli.options import option
 from meek.cli.values import Parsed
-from meek.phone_agent.faults import FAULTS, parse_fault
+from meek.phone_agent.emulated.faults import FAULTS, parse_fault
 
 
 def _faults(text: str) -> list[tuple[str, float]]:

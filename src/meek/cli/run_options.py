@@ -33,8 +33,8 @@ class RunFlags:
 
     def conditions(self, seed: int, settings: "Settings") -> "Conditions":
         from meek.lab.conditions import Conditions
-        from meek.phone_agent.habits import Habits
-        from meek.phone_agent.realism import Realism
+        from meek.phone_agent.emulated.habits import Habits
+        from meek.phone_agent.emulated.realism import Realism
         from meek.travel.straight import STRAIGHT_LINE
 
         travel = self.travel or STRAIGHT_LINE

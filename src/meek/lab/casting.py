@@ -3,7 +3,7 @@
 from typing import Any
 
 from meek.coordinator.scheduling.model import Phone, Task
-from meek.phone_agent.habits import PhoneSpec
+from meek.phone_agent.emulated.habits import PhoneSpec
 from meek.protocol.clock import moment
 
 

@@ -9,7 +9,7 @@ from meek.coordinator.settings import Settings
 from meek.lab.outcomes import Run
 from meek.lab.scenario import Scenario
 from meek.lab.simulate import IdealRun
-from meek.phone_agent.habits import Habits
+from meek.phone_agent.emulated.habits import Habits
 from meek.travel.model import Travel
 from meek.travel.straight import STRAIGHT_LINE
 

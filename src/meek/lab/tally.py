@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from meek.coordinator.scheduling.model import Task
 from meek.lab.outcomes import LATE_AFTER_S, Fate, Outcome, PostMove
 from meek.lab.scenario import MemberKey, Scenario
-from meek.phone_agent.habits import Witness
+from meek.phone_agent.emulated.habits import Witness
 from meek.protocol.messages import Reply, Status, TeamMember
 from meek.travel.geo import Place
 

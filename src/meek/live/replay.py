@@ -18,8 +18,8 @@ from meek.lab.outcomes import Outcome, Run, fulfilment, with_moves
 from meek.lab.scenario import Scenario
 from meek.lab.tally import Tally, parts_of
 from meek.live.view import RegionView
-from meek.phone_agent.fleet import fleet
-from meek.phone_agent.habits import Habits
+from meek.phone_agent.emulated.fleet import fleet
+from meek.phone_agent.emulated.habits import Habits
 from meek.protocol.connection import Received, Session
 from meek.protocol.decode import read
 from meek.protocol.errors import MeekError

@@ -15,7 +15,7 @@ from meek.files.conventions import Conventions
 from meek.protocol.errors import MeekError
 
 if TYPE_CHECKING:
-    from meek.phone_agent.habits import Habits, PhoneSpec
+    from meek.phone_agent.emulated.habits import Habits, PhoneSpec
     from meek.protocol.broker import Broker
     from meek.travel.model import Travel
 
@@ -62,8 +62,8 @@ def command(
     from meek.lab.casting import spec_of
     from meek.lab.scenario import read_phones
     from meek.lab.town import Town
-    from meek.phone_agent.habits import Habits
-    from meek.phone_agent.realism import Realism
+    from meek.phone_agent.emulated.habits import Habits
+    from meek.phone_agent.emulated.realism import Realism
     from meek.travel.geo import Place
 
     if (phones is None) == (count is None):
@@ -115,7 +115,7 @@ async def _emulate(
     import structlog
 
     from meek.cli.running import stop_event
-    from meek.phone_agent.fleet import fleet
+    from meek.phone_agent.emulated.fleet import fleet
 
     async with fleet(specs, habits, broker_for, target.topics) as agents:
         stop, last = stop_event(), None

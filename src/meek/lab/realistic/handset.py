@@ -5,8 +5,8 @@ import math
 from collections.abc import Callable, Mapping
 
 from meek.lab.realistic.agenda import Agenda, Alarm
-from meek.phone_agent.agent import KEEPALIVE_S
-from meek.phone_agent.behaviour import EmulatedPhone
+from meek.phone_agent.emulated.agent import KEEPALIVE_S
+from meek.phone_agent.emulated.behaviour import EmulatedPhone
 from meek.protocol.messages import Assignments, Presence
 from meek.protocol.topics import Publication, Topics
 

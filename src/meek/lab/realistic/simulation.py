@@ -18,8 +18,8 @@ from meek.lab.realistic.agenda import Agenda, Alarm
 from meek.lab.realistic.handset import Handset
 from meek.lab.scenario import Scenario
 from meek.lab.tally import Tally
-from meek.phone_agent.behaviour import EmulatedPhone
-from meek.phone_agent.habits import Habits
+from meek.phone_agent.emulated.behaviour import EmulatedPhone
+from meek.phone_agent.emulated.habits import Habits
 from meek.protocol.messages import END_STATES, Reply, Status
 from meek.protocol.topics import Publication, Topics
 from meek.travel.model import Travel

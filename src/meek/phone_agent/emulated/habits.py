@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from meek.phone_agent.realism import Realism
+from meek.phone_agent.emulated.realism import Realism
 from meek.travel.geo import Place
 from meek.travel.model import Pace, Travel
 from meek.travel.straight import STRAIGHT_LINE

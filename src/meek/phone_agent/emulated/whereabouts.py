@@ -2,9 +2,9 @@
 
 import math
 
-from meek.phone_agent.habits import Habits, PhoneSpec
-from meek.phone_agent.job import Job, Journey
-from meek.phone_agent.realism import Luck
+from meek.phone_agent.emulated.habits import Habits, PhoneSpec
+from meek.phone_agent.emulated.job import Job, Journey
+from meek.phone_agent.emulated.realism import Luck
 from meek.travel.geo import Place
 
 

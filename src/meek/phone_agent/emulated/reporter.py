@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable
 from datetime import datetime
 
-from meek.phone_agent.habits import Habits, PhoneSpec
-from meek.phone_agent.job import Job, Step
-from meek.phone_agent.realism import Luck
+from meek.phone_agent.emulated.habits import Habits, PhoneSpec
+from meek.phone_agent.emulated.job import Job, Step
+from meek.phone_agent.emulated.realism import Luck
 from meek.protocol.clock import moment
 from meek.protocol.messages import Break, PhoneState, Progress
 from meek.protocol.topics import Publication, Topics

@@ -8,8 +8,8 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import cast
 
-from meek.phone_agent.behaviour import EmulatedPhone
-from meek.phone_agent.habits import Habits, PhoneSpec
+from meek.phone_agent.emulated.behaviour import EmulatedPhone
+from meek.phone_agent.emulated.habits import Habits, PhoneSpec
 from meek.protocol.broker import Broker
 from meek.protocol.clock import Clock
 from meek.protocol.connection import Received, Session

@@ -5,8 +5,8 @@ import contextlib
 import sys
 from collections.abc import AsyncIterator, Callable, Sequence
 
-from meek.phone_agent.agent import PhoneAgent
-from meek.phone_agent.habits import Habits, PhoneSpec
+from meek.phone_agent.emulated.agent import PhoneAgent
+from meek.phone_agent.emulated.habits import Habits, PhoneSpec
 from meek.protocol.broker import Broker
 from meek.protocol.errors import MeekError
 from meek.protocol.topics import Topics

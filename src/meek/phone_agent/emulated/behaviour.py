@@ -14,11 +14,11 @@ from datetime import datetime
 from functools import partial
 from typing import Any
 
-from meek.phone_agent.habits import Habits, PhoneSpec
-from meek.phone_agent.job import Job, Journey
-from meek.phone_agent.realism import HumanLuck, Luck
-from meek.phone_agent.reporter import Reporter
-from meek.phone_agent.whereabouts import Whereabouts
+from meek.phone_agent.emulated.habits import Habits, PhoneSpec
+from meek.phone_agent.emulated.job import Job, Journey
+from meek.phone_agent.emulated.realism import HumanLuck, Luck
+from meek.phone_agent.emulated.reporter import Reporter
+from meek.phone_agent.emulated.whereabouts import Whereabouts
 from meek.protocol.messages import Assignment, Assignments
 from meek.protocol.topics import Publication, Topics
 from meek.travel.geo import Place
