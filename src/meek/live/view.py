@@ -19,6 +19,7 @@ from meek.protocol.messages import (
     Status,
 )
 from meek.protocol.presence import Connections
+from meek.protocol.region_clock import RegionClock
 from meek.protocol.topics import Route, Topics
 
 # Three of the coordinator's heartbeats.
@@ -67,7 +68,8 @@ def _passed(time: datetime | None, now: float) -> bool:
 class RegionView:
     def __init__(self, topics: Topics) -> None:
         self.topics = topics
-        self.clock = Clock()
+        self._followed = RegionClock()
+        self.clock: Clock = self._followed
         self.coordinator: CoordinatorInfo | None = None
         self.phones: dict[str, PhoneView] = {}
         self.tasks: dict[str, Status] = {}
@@ -122,7 +124,8 @@ class RegionView:
     def _coordinator(self, message: Received) -> bool:
         info = read(CoordinatorInfo, message.payload)
         if info:
-            self.coordinator, self.clock, self._heard_at = info, info.clock.clock(), steady_s()
+            self.coordinator, self._heard_at = info, steady_s()
+            self._followed.follow(info.clock)
         return info is not None
 
     def _status(self, route: Route, payload: bytes) -> bool:

@@ -3,12 +3,13 @@
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from meek.files.columns import LAT, LON, POINT
 from meek.files.conventions import UNSTATED, Conventions
 from meek.files.notices import warn
 from meek.files.table import Column, Row, read_table
+from meek.phone_agent.session import moment_if_finite
 from meek.protocol import limits
 from meek.protocol.errors import MeekError
 from meek.protocol.fields import Mode
@@ -68,6 +69,18 @@ class Person:
     @property
     def label(self) -> str:
         return self.name or self.id
+
+    @property
+    def terms(self) -> dict[str, Any]:
+        """The fields of a state that the roster settles."""
+        return {
+            "capabilities": sorted(self.capabilities),
+            "max_speed_kmh": self.max_speed_kmh,
+            "available_until": moment_if_finite(self.available_until),
+            "mode": self.mode,
+            "name": self.name or None,
+            "mobile": self.mobile or None,
+        }
 
     @property
     def app_topic(self) -> str:

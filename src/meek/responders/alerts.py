@@ -3,11 +3,12 @@
 import math
 from datetime import datetime
 
+from meek.phone_agent.session import place_of
 from meek.protocol.clock import moment
 from meek.protocol.messages import Assignment
 from meek.responders.memory import Alert, Job, Loudness, Step
 from meek.responders.settings import Pace, Settings
-from meek.travel.geo import Place, distance_km
+from meek.travel.geo import distance_km
 
 # The waits between reminders, as multiples of the pace's. The task usually moves after the third.
 _REMINDER_WAITS = (1, 1, 1, 4, 4, 4, 4)
@@ -67,7 +68,7 @@ class Alerts:
 
     def _alert(self, job: Job, title: str, buttons: list[Step], now: float) -> Alert:
         entry = job.entry
-        minutes = max(1, round((entry.end - entry.start).total_seconds() / 60))
+        minutes = max(1, round(entry.duration_s / 60))
         lines = [f"Task {entry.task}. Start {self._time(entry.start, now)}, about {minutes} min."]
         if entry.requires:
             lines.append(f"Needs {', '.join(entry.requires)[:_NOTE_CHARS]}.")
@@ -105,10 +106,10 @@ def _changes(job: Job) -> list[str]:
         return []
     new, waiting = job.entry, job.stage != "arrived"
     shift_s = abs((new.start - old.start).total_seconds())
-    longer_s = abs(((new.end - new.start) - (old.end - old.start)).total_seconds())
+    longer_s = abs(new.duration_s - old.duration_s)
     worded = not (old.brief or new.brief)
     found = {
-        "new place": distance_km(Place(old.lat, old.lon), job.place) > _MOVED_KM,
+        "new place": distance_km(place_of(old), place_of(new)) > _MOVED_KM,
         "new time": waiting and max(shift_s, longer_s) >= _NOTICE_S,
         f"now {new.priority or 'routine'}": new.priority != old.priority,
         "new note": worded and (new.note, new.requires) != (old.note, old.requires),

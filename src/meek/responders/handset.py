@@ -5,14 +5,13 @@ what is owed to the coordinator and to the person. So a restart needs no path of
 """
 
 import math
-from collections.abc import Iterator
 from typing import Literal
 
 from meek.phone_agent.owntracks.waypoints import Style, Waypoints
 from meek.phone_agent.roster import Person
-from meek.protocol import limits
+from meek.phone_agent.session import RESEND_AFTER_S, Event, PhoneSession, moment_if_finite
 from meek.protocol.clock import moment
-from meek.protocol.messages import Assignment, Assignments, PhoneState, Presence, Progress
+from meek.protocol.messages import Assignment, Assignments
 from meek.protocol.topics import Publication, Topics
 from meek.responders.alerts import Alerts
 from meek.responders.memory import STAGE_AFTER, Alert, Answer, Fix, Job, Kind, Memory
@@ -22,8 +21,7 @@ from meek.responders.whereabouts import Whereabouts, whereabouts
 MORE_TIME_S = 900.0
 Outcome = Literal["taken", "gone", "too_late"]
 
-_Event = Literal["confirmed", "declined", "started", "extend", "done"]
-_EVENTS: dict[Kind, _Event] = {
+_EVENTS: dict[Kind, Event] = {
     "accept": "confirmed",
     "decline": "declined",
     "arrive": "started",
@@ -31,7 +29,6 @@ _EVENTS: dict[Kind, _Event] = {
     "done": "done",
 }
 # In real seconds.
-_FIRST_RESEND_S, _LAST_RESEND_S = 2.0, 30.0
 _ALERT_LIFE_S = 3600.0
 _ENDED_LIFE_S = 86_400.0
 _REMEMBERED = 64
@@ -40,13 +37,14 @@ _REMEMBERED = 64
 class Handset:
     def __init__(self, person: Person, memory: Memory, topics: Topics, settings: Settings) -> None:
         self.person, self.memory, self.pace = person, memory, Pace()
-        self._topics, self._settings, self._alerts = topics, settings, Alerts(settings)
+        self._settings, self._alerts = settings, Alerts(settings)
         self._waypoints = Waypoints(Style(zone=settings.zone))
         self._waypoints.recall(memory.waypoints.encode())
-        self._greeted = False
-        self._state: PhoneState | None = None
-        self._resends: dict[str, tuple[float, float]] = {}
-        """For each answer that the plan does not show: when it is next sent, and the last wait."""
+        self._waypoints_owed = True
+        self._session = PhoneSession(person.id, topics)
+        if memory.plan:
+            entries = [job.entry for job in memory.jobs]
+            self._session.hear(memory.plan.model_copy(update={"assignments": entries}), 0.0)
         for alert in memory.outbox:
             # Whether these arrived is unknown. Where a reminder will follow, do not ring twice.
             if "accept" in alert.buttons:
@@ -72,14 +70,14 @@ class Handset:
         return now < self.shift_end(held) if word is None else word
 
     def hear_plan(self, plan: Assignments, now: float) -> None:
-        memory, last = self.memory, self.memory.plan
-        if last and plan.epoch == last.epoch and plan.revision < last.revision:
+        if not self._session.hear(plan, now):
             return
+        memory = self.memory
         memory.plan = plan.model_copy(update={"assignments": []})
-        known = {job.key: job for job in memory.jobs}
+        known = {job.entry.key: job for job in memory.jobs}
         memory.jobs = []
         for entry in plan.assignments:
-            job = known.pop((entry.task, entry.booking), None) or self._take_on(entry, now)
+            job = known.pop(entry.key, None) or self._take_on(entry, now)
             job.entry = entry
             memory.jobs.append(job)
         tasks = {entry.task for entry in plan.assignments}
@@ -95,7 +93,7 @@ class Handset:
 
     def _take_on(self, entry: Assignment, now: float) -> Job:
         """A booking that moved comes back if they turn out to be at the place after all."""
-        if (job := self.memory.job(entry.task, entry.booking)) is None:
+        if (job := self.memory.job(*entry.key)) is None:
             return Job(entry=entry)
         self.memory.ended.remove(job)
         job.ended_at = None
@@ -153,8 +151,8 @@ class Handset:
 
     def greet(self) -> None:
         """Say everything again, since the broker or the coordinator may have lost it."""
-        self._greeted, self._state = False, None
-        self._resends.clear()
+        self._waypoints_owed = True
+        self._session.greet()
 
     def advance(self, now: float, connected: bool = True) -> list[Publication]:
         """Return what to publish. Alerts go to the memory's outbox."""
@@ -164,16 +162,15 @@ class Handset:
         memory.ended = [job for job in memory.ended if now - (job.ended_at or 0) < _ENDED_LIFE_S]
         if not connected:
             return []
-        # Progress goes first: a position on the way home would make the booking look missed.
-        out = [*self._progress(now), *self._report(now), *self._show_waypoints()]
-        if not self._greeted and memory.reported:
-            self._greeted, online = True, Presence(online=True).encode()
-            out.insert(0, Publication(self._topics.presence(self.person.id), online, retain=True))
-        return out
+        self._session.resend_after_s = RESEND_AFTER_S * self.pace.scale
+        self._report_answers()
+        self._report_place(now)
+        self._session.online = True if memory.reported else None
+        return [*self._session.advance(now), *self._show_waypoints()]
 
     def _make_firm(self, now: float) -> None:
         memory = self.memory
-        for job, answers in [(None, memory.duty), *((j, j.answers) for j in self._all_jobs())]:
+        for job, answers in [(None, memory.duty), *((j, j.answers) for j in memory.all_jobs)]:
             for answer in answers:
                 if answer.held_until is None or (now < answer.held_until and answer is answers[-1]):
                     continue
@@ -186,9 +183,6 @@ class Handset:
         fix = self.memory.fix
         if fix is None or fix.at <= (at if fix.source == "task" else min(at, job.arrived_at)):
             self.memory.fix = Fix(lat=job.entry.lat, lon=job.entry.lon, at=at, source="task")
-
-    def _all_jobs(self) -> list[Job]:
-        return [*self.memory.ended, *self.memory.jobs]
 
     def _alert(self, now: float) -> None:
         memory, on_duty = self.memory, self.on_duty(now)
@@ -208,66 +202,31 @@ class Handset:
         others = [old for old in self.memory.outbox if old.task != alert.task]
         self.memory.outbox = [*others, alert]
 
-    def _progress(self, now: float) -> Iterator[Publication]:
-        """A broker's acknowledgement proves little, so it is repeated until the plan shows it."""
-        before, self._resends, scale = self._resends, {}, self.pace.scale
-        for job in self._all_jobs():
+    def _report_answers(self) -> None:
+        for job in self.memory.all_jobs:
             for answer in job.answers:
-                if answer.held_until is not None or not self._is_news(job, answer, now):
-                    continue
-                due, wait_s = before.get(answer.id, (now, _FIRST_RESEND_S / 2))
-                if now >= due:
-                    wait_s = min(2 * wait_s, _LAST_RESEND_S)
-                    due, answer.sent = now + wait_s * scale, True
-                    news = Progress(
-                        task=job.entry.task,
-                        booking=job.entry.booking,
-                        event=_EVENTS[answer.kind],
-                        at=moment(answer.at),
-                        remaining_s=min(answer.until - answer.at, limits.WINDOW_S)
-                        if answer.until
-                        else None,
-                    )
-                    yield Publication(self._topics.progress(self.person.id), news.encode())
-                self._resends[answer.id] = due, wait_s
+                work_unsent = answer.kind in ("arrive", "done") and not answer.sent
+                if answer.held_until is None and (job.ended_at is None or work_unsent):
+                    event, answer.sent = _EVENTS[answer.kind], True
+                    self._session.report(job.entry.key, event, answer.at, answer.until or None)
 
-    def _is_news(self, job: Job, answer: Answer, now: float) -> bool:
-        state, expected = job.entry.state, job.entry.expected_end
-        if job.ended_at is not None:
-            return answer.kind in ("arrive", "done") and not answer.sent
-        if answer.kind == "extend":
-            shown = expected and expected.timestamp() > answer.until - 1
-            return answer is job.answers[-1] and now < answer.until and not shown
-        return {"accept": state == "assigned", "arrive": state != "started"}.get(answer.kind, True)
-
-    def _report(self, now: float) -> list[Publication]:
+    def _report_place(self, now: float) -> None:
         memory, person = self.memory, self.person
         if (found := whereabouts(person, memory, now)) is None:
-            return []
+            return
         if found.fix.source == "home":
             memory.fix = None
-        fix, last, until = self._dated(found, now), self._state, self.shift_end()
-        state = PhoneState(
-            lat=fix.lat,
-            lon=fix.lon,
-            at=moment(fix.at),
-            capabilities=sorted(person.capabilities),
-            max_speed_kmh=person.max_speed_kmh,
-            available_until=None if until == math.inf else moment(until),
-            confirms=True,
-            mode=person.mode,
-            takes_posts=person.takes_posts,
-            name=person.name or None,
-            mobile=person.mobile or None,
-            position_from=fix.source,
-            seen_at=moment(memory.fix.at) if memory.fix else None,
-        )
-        if last and state == last.model_copy(update={"at": state.at}):
-            said_at = last.at.timestamp() if last.at else 0
-            if not found.still or now < said_at + self.pace.report_s:
-                return []
-        memory.reported, self._state = fix, state
-        return [Publication(self._topics.state(person.id), state.encode(), retain=True)]
+        fix = self._dated(found, now)
+        terms = person.terms | {
+            "available_until": moment_if_finite(self.shift_end()),
+            "confirms": True,
+            "takes_posts": person.takes_posts,
+            "position_from": fix.source,
+            "seen_at": moment(memory.fix.at) if memory.fix else None,
+        }
+        repeat_after_s = self.pace.report_s if found.still else math.inf
+        if self._session.locate(fix.place, fix.at, repeat_after_s, **terms):
+            memory.reported = fix
 
     def _dated(self, found: Whereabouts, now: float) -> Fix:
         fix, reported = found.fix, self.memory.reported
@@ -285,7 +244,7 @@ class Handset:
             return []
         done = {job.entry.task for job in memory.ended if job.stage == "done"}
         changed = waypoints.show([job.entry for job in memory.jobs], done)
-        if not waypoints or (not changed and self._greeted):
+        if not waypoints or not (changed or self._waypoints_owed):
             return []
-        memory.waypoints = waypoints.command().decode()
+        memory.waypoints, self._waypoints_owed = waypoints.command().decode(), False
         return [Publication(self.person.command_topic, waypoints.command(), retain=True)]

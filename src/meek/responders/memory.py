@@ -62,14 +62,6 @@ class Job(BaseModel):
     """When it left the plan."""
 
     @property
-    def key(self) -> tuple[str, int]:
-        return self.entry.task, self.entry.booking
-
-    @property
-    def place(self) -> Place:
-        return Place(self.entry.lat, self.entry.lon)
-
-    @property
     def leave_by(self) -> float:
         return self.entry.leave_by.timestamp()
 
@@ -94,9 +86,9 @@ class Job(BaseModel):
     @property
     def own_end(self) -> float:
         """By the person's own word. The coordinator's estimate grows without one."""
-        start, end = self.entry.start.timestamp(), self.entry.end.timestamp()
+        start = self.entry.start.timestamp()
         arrived_at = next((a.at for a in self.answers if a.kind == "arrive"), start)
-        return max([arrived_at + end - start, *(answer.until for answer in self.answers)])
+        return max([arrived_at + self.entry.duration_s, *(answer.until for answer in self.answers)])
 
 
 class Alert(BaseModel):
@@ -133,8 +125,12 @@ class Memory(BaseModel):
     def ahead(self) -> list[Job]:
         return [job for job in self.jobs if not job.is_past("done")]
 
+    @property
+    def all_jobs(self) -> list[Job]:
+        return [*self.ended, *self.jobs]
+
     def job(self, task: str, booking: int) -> Job | None:
-        return next((j for j in (*self.jobs, *self.ended) if j.key == (task, booking)), None)
+        return next((j for j in self.all_jobs if j.entry.key == (task, booking)), None)
 
     def is_new(self, name: str) -> bool:
         """Note an answer's id."""
@@ -143,7 +139,7 @@ class Memory(BaseModel):
         return new
 
     def answer_lists(self) -> list[list[Answer]]:
-        return [self.duty, *(job.answers for job in (*self.jobs, *self.ended))]
+        return [self.duty, *(job.answers for job in self.all_jobs)]
 
     def rewind(self, now: float) -> None:
         """The region's clock was set back, and nothing can have happened after `now`."""

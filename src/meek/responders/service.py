@@ -12,14 +12,16 @@ from urllib.parse import urlsplit
 
 import structlog
 
-from meek.phone_agent.owntracks.app import Location, read_report
+from meek.phone_agent.owntracks.app import Location, Reader
+from meek.phone_agent.session import removal
 from meek.protocol.broker import Broker
-from meek.protocol.clock import Clock, steady_s
+from meek.protocol.clock import steady_s
 from meek.protocol.connection import LinkError, Received, Session
-from meek.protocol.decode import BadMessage, read
+from meek.protocol.decode import read
 from meek.protocol.errors import MeekError
 from meek.protocol.link import Link, unique_id
 from meek.protocol.messages import AlertService, Assignments, CoordinatorInfo
+from meek.protocol.region_clock import RegionClock
 from meek.protocol.topics import Publication, Topics, is_name
 from meek.responders.handset import Handset
 from meek.responders.links import booking_key
@@ -40,7 +42,7 @@ _THIS_MACHINE = ("127.0.0.1", "::1", "localhost")
 class Service:
     def __init__(self, team: Team, broker: Broker, topics: Topics) -> None:
         self.team, self._topics = team, topics
-        self._clock, self.pace = Clock(), Pace()
+        self._clock, self.pace = RegionClock(), Pace()
         self._coordinator: CoordinatorInfo | None = None
         account = broker.username or broker.addresses[0].username
         self._own_topic = topics.alerts(account if account and is_name(account) else "responders")
@@ -48,14 +50,14 @@ class Service:
         self._standing: AlertService | None = None
         self._heard: dict[str, Responder] = {}
         """By each of their topics."""
-        self._unreadable: set[str] = set()
+        self._reader = Reader()
         self._speak_at = math.inf
         self._retiring: dict[str, int] = {}
         self._link = Link(
             broker,
             Session(unique_id("responders"), [topics.coordinator]),
             self._receive,
-            on_change=self._changed,
+            on_change=lambda _connected: self._greet(),
             on_stall=self._greet,
             will=lambda: self._farewell,
         )
@@ -173,10 +175,6 @@ class Service:
         for topic in self._heard.keys() - before.keys():
             self._link.subscribe(topic)
 
-    def _changed(self, connected: bool) -> None:
-        if connected:
-            self._greet()
-
     def _greet(self) -> None:
         self._standing = None
         for responder in self.team.responders.values():
@@ -194,21 +192,16 @@ class Service:
 
     def _follow(self, info: CoordinatorInfo | None) -> None:
         last, self._coordinator = self._coordinator, info
-        if not info or not info.online or (last and last.online and last.clock == info.clock):
+        if not info or not info.online or info == last:
             return
-        self._clock, self.pace = info.clock.clock(), Pace.of(info)
+        self._clock.follow(info.clock)
+        self.pace = Pace.of(info)
         for responder in self.team.responders.values():
             responder.handset.memory.rewind(self.now())
         self._greet()
 
     def _hear_app(self, responder: Responder, message: Received) -> None:
-        try:
-            report = read_report(message.payload)
-        except BadMessage as error:
-            if message.topic not in self._unreadable:
-                log.warning("ignored: unreadable", topic=message.topic, detail=str(error))
-            self._unreadable.add(message.topic)
-            return
+        report = self._reader.read(message)
         if isinstance(report, Location) and not report.vague:
             made = report.tst if report.moving else max(report.tst, report.created_at or 0)
             if not (message.retained and made > time.time()):  # its age would be unknown
@@ -228,8 +221,8 @@ class Service:
         self._retiring = {n: self._retiring.get(n, 0) for n in self.team.departed}
         for name, published in self._retiring.items():
             if not published:
-                for topic in (self._topics.state(name), self._topics.presence(name)):
-                    self._link.publish(Publication(topic, b"", retain=True))
+                for publication in removal(name, self._topics):
+                    self._link.publish(publication)
                 self._retiring[name] = self._link.published
             elif self._link.confirmed >= published:
                 with contextlib.suppress(MeekError):

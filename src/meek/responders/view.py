@@ -22,8 +22,8 @@ class View:
     def json(self) -> Json:
         handset, now, only = self._handset, self._now, self._only
         memory, scale = handset.memory, handset.pace.scale
-        jobs = [job for job in memory.jobs if only in (None, job.key)]
-        ended = [job for job in memory.ended if only in (None, job.key)]
+        jobs = [job for job in memory.jobs if only in (None, job.entry.key)]
+        ended = [job for job in memory.ended if only in (None, job.entry.key)]
         tasks = {job.entry.task for job in jobs}
         answers = [(job, answer) for job in jobs for answer in job.answers]
         held = [
@@ -93,7 +93,7 @@ class View:
             "leave_by": self._time(job.leave_by),
             "start": self._time(entry.start.timestamp()),
             "end": self._time(job.own_end),
-            "duration_s": (entry.end - entry.start).total_seconds(),
+            "duration_s": entry.duration_s,
         }
         # An alert's key has passed through an outside service.
         if self._only and not self._team.settings.alert_details:

@@ -8,6 +8,7 @@ on the way: they would seem never to have left. Then only real fixes are passed 
 from typing import NamedTuple
 
 from meek.phone_agent.roster import Person
+from meek.phone_agent.session import place_of
 from meek.responders.memory import Fix, Job, Memory, Source
 from meek.travel.geo import distance_km
 
@@ -48,5 +49,5 @@ def whereabouts(person: Person, memory: Memory, now: float) -> Whereabouts | Non
 
 def _in_time_from(home: Fix, person: Person, job: Job, now: float) -> bool:
     """With room for roads that wind."""
-    trip_s = 2 * _HOUR_S * distance_km(home.place, job.place) / person.max_speed_kmh
+    trip_s = 2 * _HOUR_S * distance_km(home.place, place_of(job.entry)) / person.max_speed_kmh
     return now + trip_s + _EAGER_S < job.entry.start.timestamp()

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from meek.lab.realistic.agenda import Agenda, Alarm
 from meek.phone_agent.emulated.agent import KEEPALIVE_S
 from meek.phone_agent.emulated.behaviour import EmulatedPhone
-from meek.protocol.messages import Assignments, Presence
+from meek.protocol.messages import Assignments
 from meek.protocol.topics import Publication, Topics
 
 # MQTT has a broker wait this long before it takes a silent client for gone.
@@ -28,7 +28,7 @@ class Handset:
         self.connected = False
         self.quiet_until = -math.inf
         """Unless it is spoken to, it says nothing before this."""
-        self._token: str | None = None
+        self._last_will: Publication | None = None
         """Of the connection that the broker believes in."""
         self._tokens = itertools.count()
         self._wake = Alarm(agenda, lambda: self._act(phone.advance(agenda.now)))
@@ -37,15 +37,15 @@ class Handset:
     def connect(self) -> None:
         name = self.phone.spec.id
         self._publish_will()
-        self.connected, self._token = True, f"{name}-{next(self._tokens)}"
-        self._presence(online=True)
+        self.connected = True
+        self._last_will = self.phone.session.will(f"{name}-{next(self._tokens)}")
         self._act(self.phone.greet(self._agenda.now))
         if plan := self._retained.get(self._topics.assignments(name)):
             self.hear(plan)
 
     def lose_broker(self) -> None:
         """A broker that has restarted sends no will."""
-        self.connected, self._token = False, None
+        self.connected, self._last_will = False, None
         self._act([])
 
     def hear(self, payload: bytes) -> None:
@@ -64,11 +64,6 @@ class Handset:
         self._wake.set(max(self.phone.next_wake, self.quiet_until))
 
     def _publish_will(self) -> None:
-        if self._token and not self.connected:
-            self._presence(online=False)
-            self._token = None
-
-    def _presence(self, online: bool) -> None:
-        at = self.phone.stamp(self._agenda.now) if online else None
-        payload = Presence(online=online, connection=self._token, at=at).encode()
-        self._send(Publication(self._topics.presence(self.phone.spec.id), payload, retain=True))
+        if self._last_will and not self.connected:
+            self._send(self._last_will)
+            self._last_will = None

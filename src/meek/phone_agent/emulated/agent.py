@@ -10,12 +10,13 @@ from typing import cast
 
 from meek.phone_agent.emulated.behaviour import EmulatedPhone
 from meek.phone_agent.emulated.habits import Habits, PhoneSpec
+from meek.phone_agent.session import removal
 from meek.protocol.broker import Broker
-from meek.protocol.clock import Clock
 from meek.protocol.connection import Received, Session
 from meek.protocol.decode import read
 from meek.protocol.link import Link, unique_id
-from meek.protocol.messages import Assignments, Closures, CoordinatorInfo, Presence
+from meek.protocol.messages import Assignments, Closures, CoordinatorInfo
+from meek.protocol.region_clock import RegionClock
 from meek.protocol.topics import Publication, Topics
 from meek.travel.model import Travel
 
@@ -38,11 +39,10 @@ class PhoneAgent:
     def __init__(self, spec: PhoneSpec, habits: Habits, broker: Broker, topics: Topics) -> None:
         self._spec, self._habits, self._topics = spec, habits, topics
         self._map = habits.travel
-        self._phone: EmulatedPhone | None = None
-        self._clock = Clock()
+        self._clock = RegionClock()
+        self._phone = self._new_phone()
         self._coordinator: CoordinatorInfo | None = None
         self._plan: Assignments | None = None
-        self._token = ""
         self._dark = self._leaving = False
         self._timer: asyncio.TimerHandle | None = None
         self._returning: asyncio.Task[None] | None = None
@@ -51,7 +51,7 @@ class PhoneAgent:
             own.append(topics.closures)
         session = Session(unique_id("phone"), own, keepalive_s=KEEPALIVE_S)
         self._link = Link(
-            broker, session, self._receive, on_change=self._changed, will=self._will, quiet=True
+            broker, session, self._receive, on_change=self._greet, will=self._will, quiet=True
         )
 
     @property
@@ -62,7 +62,7 @@ class PhoneAgent:
     def enrolled(self) -> bool:
         """The coordinator has answered with a plan."""
         plan, coordinator = self._plan, self._coordinator
-        return bool(self._phone and plan and coordinator and plan.epoch == coordinator.epoch)
+        return bool(plan and coordinator and plan.epoch == coordinator.epoch)
 
     async def start(self) -> None:
         await self._link.start()
@@ -73,30 +73,24 @@ class PhoneAgent:
         for pending in (self._timer, self._returning):
             if pending:
                 pending.cancel()
-        name, topics = self._spec.id, self._topics
-        if retire:
-            self._link.publish(Publication(topics.state(name), b"", retain=True))
-            self._link.publish(Publication(topics.presence(name), b"", retain=True))
-        else:
-            self._link.publish(self._presence(online=False))
+        offline = self._phone.session.presence(False, self._clock.now())
+        for publication in removal(self._spec.id, self._topics) if retire else [offline]:
+            self._link.publish(publication)
         await self._link.close(timeout_s=5.0)
 
+    def _new_phone(self) -> EmulatedPhone:
+        scale = self._clock.scale
+        every_s = max(self._habits.report_every_s, _REPORT_AT_MOST_EVERY_S * scale)
+        habits = replace(
+            self._habits, resend_after_s=_RESEND_AFTER_S * scale, report_every_s=every_s
+        )
+        return EmulatedPhone(self._spec, habits, self._topics, self._clock.now())
+
     def _will(self) -> Publication:
-        self._token = secrets.token_hex(8)
-        return self._presence(online=False)
+        return self._phone.session.will(secrets.token_hex(8))
 
-    def _presence(self, online: bool) -> Publication:
-        at = self._phone.stamp(self._clock.now()) if online and self._phone else None
-        presence = Presence(online=online, connection=self._token, at=at)
-        return Publication(self._topics.presence(self._spec.id), presence.encode(), retain=True)
-
-    def _changed(self, connected: bool) -> None:
-        if connected:
-            self._greet()
-
-    def _greet(self) -> None:
-        if self._phone and self._link.connected:
-            self._link.publish(self._presence(online=True))
+    def _greet(self, connected: bool) -> None:
+        if connected and self._coordinator:
             self._act(self._phone.greet(self._clock.now()))
 
     def _receive(self, message: Received) -> None:
@@ -112,47 +106,31 @@ class PhoneAgent:
             self._habits = replace(
                 self._habits, travel=_under(cast(Hashable, self._map), message.payload)
             )
-            if self._phone:
+            if self._coordinator:
                 self._act(self._phone.reroute(self._habits.travel, self._clock.now()))
-        elif not message.retained and self._phone and self._link.connected:
-            presence = read(Presence, message.payload)
-            if presence and not presence.online:
-                # An earlier connection's will has replaced our presence on the broker.
-                self._link.publish(self._presence(online=True))
+        elif not message.retained and self._coordinator:
+            self._phone.session.hear_presence(message.payload)
+            self._wake()
 
     def _follow(self, info: CoordinatorInfo) -> None:
-        if not info.online:
+        if not info.online or info == self._coordinator:
             return
         last, self._coordinator = self._coordinator, info
-        clock = info.clock.clock()
-        # A retained reading may date from before a step of the wall clock.
-        if last and last.clock == info.clock:
-            return
-        jumped = abs(clock.now() - self._clock.now()) > 5 * clock.scale
-        if jumped or clock.scale != self._clock.scale or not self._phone:
-            self._clock = clock
-        if not self._phone or (jumped and last and last.epoch != info.epoch):
-            habits = replace(
-                self._habits,
-                resend_after_s=_RESEND_AFTER_S * clock.scale,
-                report_every_s=max(
-                    self._habits.report_every_s, _REPORT_AT_MOST_EVERY_S * clock.scale
-                ),
-            )
-            self._phone = EmulatedPhone(self._spec, habits, self._topics, self._clock.now())
-        self._greet()
+        jumped = self._clock.follow(info.clock)
+        if not last or (jumped and last.epoch != info.epoch):
+            connection, self._phone = self._phone.session.connection, self._new_phone()
+            self._phone.session.connection = connection
+        self._greet(self._link.connected)
         self._hear()
 
     def _hear(self) -> None:
-        if self._phone and self._plan and self.enrolled:
+        if self._plan and self.enrolled:
             self._act(self._phone.hear(self._plan, self._clock.now()))
 
     def _wake(self) -> None:
-        assert self._phone
         self._act(self._phone.advance(self._clock.now()))
 
     def _act(self, publications: list[Publication]) -> None:
-        assert self._phone
         if self._link.connected:  # otherwise the next greeting says it all
             for publication in publications:
                 self._link.publish(publication)

@@ -62,7 +62,7 @@ class Habits:
     report_every_s: float = 30.0
     """On the road. A phone that stands still reports a tenth as often."""
     resend_after_s: float = 5.0
-    """At first. Repeats that go unheard come ever more slowly, so as not to add to a backlog."""
+    """The session's first wait before it repeats progress."""
     faults: Mapping[str, float] = field(default_factory=dict)
     seed: int = 0
     realism: Realism | None = None

@@ -2,15 +2,20 @@
 
 from typing import Annotated, Literal
 
+import structlog
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
+from meek.protocol.connection import Received
 from meek.protocol.decode import BadMessage
 from meek.travel.geo import Place
+
+log = structlog.get_logger()
 
 # Seconds since 1970. The limit refuses milliseconds.
 Stamp = Annotated[float, Field(ge=0, le=1e10)]
 _VAGUE_M = 300
 _WALKING_KMH = 5
+_REMEMBERED_WARNINGS = 1000
 
 
 def is_vague(accuracy_m: float | None) -> bool:
@@ -83,3 +88,24 @@ def read_report(payload: bytes) -> Report | None:
     if fault["ctx"]["tag"] == "encrypted":
         raise BadMessage("it is encrypted; clear the encryption key in the app")
     return None
+
+
+class Reader:
+    """Reads apps' messages, and warns once for each topic: an app may report every few seconds."""
+
+    def __init__(self) -> None:
+        self._warned: dict[tuple[str, str], None] = {}
+
+    def read(self, message: Received) -> Report | None:
+        try:
+            return read_report(message.payload)
+        except BadMessage as error:
+            self.warn("ignored: unreadable", message.topic, detail=str(error))
+            return None
+
+    def warn(self, event: str, topic: str, **fields: object) -> None:
+        if (event, topic) not in self._warned:
+            self._warned[event, topic] = None
+            log.warning(event, topic=topic, **fields)
+            if len(self._warned) > _REMEMBERED_WARNINGS:
+                del self._warned[next(iter(self._warned))]

@@ -9,21 +9,18 @@ booking is near. Any message brings it back. While it is at work it owes nothing
 
 import math
 from collections.abc import Callable
-from typing import Literal
 
 from meek.phone_agent.owntracks.app import Location, Report, Transition, Will
 from meek.phone_agent.owntracks.visit import Seen, Visit
 from meek.phone_agent.owntracks.waypoints import REPORT_LOCATION, Style, Waypoints
 from meek.phone_agent.roster import Person
-from meek.protocol.clock import moment
-from meek.protocol.fields import Time
-from meek.protocol.messages import Assignment, Assignments, PhoneState, Presence, Progress
+from meek.phone_agent.session import NO_PLAN, RESEND_AFTER_S, Key, PhoneSession, place_of
+from meek.protocol.messages import Assignment, Assignments
 from meek.protocol.topics import Publication, Topics
 from meek.travel.geo import Place, distance_km
 
 # A phone's clock may be this far ahead.
 _SKEW_S = 120.0
-_RESEND_S = 5.0
 # A `leave` from further off was noticed late, as by a phone that had been switched off.
 _CROSSING_M = 2000.0
 # A booking that was taken away may have been kept all the same, by someone with no signal.
@@ -32,14 +29,9 @@ _LOST_VISITS, _LOST_VISIT_S = 8, 86_400.0
 _SAME_JOB_S = 3 * 3600.0
 
 
-class _RelayedState(PhoneState):
-    # The coordinator takes the very same state, sent again, to mean "still here". The bridge
-    # sends one again after a restart, when it knows no such thing.
-    relayed_at: Time
-
-
 class Responder:
-    """Times are on the region's clock. `region_time` puts the app's times there."""
+    """Times are on the region's clock, which runs `scale` times as fast as real time.
+    `region_time` puts real times there."""
 
     def __init__(
         self,
@@ -48,62 +40,55 @@ class Responder:
         style: Style,
         silence_s: float,
         region_time: Callable[[float], float] = float,
+        scale: float = 1.0,
     ) -> None:
-        self.person, self._topics, self._radius_m = person, topics, style.radius_m
-        self._silence_s, self._region_time = silence_s, region_time
+        self.person, self._radius_m = person, style.radius_m
+        self._silence_s, self._region_time = silence_s * scale, region_time
+        self.session = PhoneSession(person.id, topics, RESEND_AFTER_S * scale, relayed=True)
         self._waypoints = Waypoints(style)
-        self._version: tuple[str, int] | None = None
         self._visits: list[Visit] = []
         self._lost: dict[Visit, float] = {}
         """With when each was taken away."""
-        self.connection: str | None = None
-        """The token of the bridge's will."""
         self._fix: Location | None = None
         self._fix_at = -math.inf
         self._heard_at = self._asked_at = -math.inf
         self._lost_at: float | None = None
         """Since when its connection has been in doubt."""
-        self._silent = False
-        self.online: bool | None = None
-        """As last published."""
-        self._reported: dict[tuple[Visit, str], float] = {}
+        self._silent = self._catching_up = False
         self.next_wake = math.inf
 
     def recall(self, command: bytes) -> None:
         """Hear a command that was on the broker. Only those from before the first plan are news."""
-        if self._version is None:
+        if self.session.plan is NO_PLAN:
             self._waypoints.recall(command)
 
     def resume(self, now: float) -> None:
-        """The app can be heard again. It owes a word, but its silence so far does not count."""
+        """The app can be heard again. It owes a word, but its silence so far does not count.
+        What comes of the reports that waited is left for `greet` to say."""
         self._lost_at = self._asked_at = now
+        self._catching_up = True
 
     def greet(self, now: float) -> list[Publication]:
         """Say all that the broker may have lost, and ask the app where it is."""
-        self.online = None
-        self._reported.clear()
-        out = [*self.advance(now), *self._state(now)]
-        if self._waypoints and self._version:
+        self._catching_up = False
+        self.session.greet()
+        out = self.advance(now)
+        if self._waypoints and self.session.plan is not NO_PLAN:
             out.append(self._set_waypoints())
         return [*out, Publication(self.person.command_topic, REPORT_LOCATION)]
 
-    def farewell(self, now: float) -> list[Publication]:
-        return [self._presence(False, now)] if self.online else []
-
-    def restate(self, now: float) -> list[Publication]:
-        """The will of an earlier connection has replaced our presence on the broker."""
-        return [self._presence(True, now)] if self.online else []
-
     def hear_plan(self, plan: Assignments, now: float) -> list[Publication]:
-        if self._version and plan.epoch == self._version[0] and plan.revision <= self._version[1]:
+        restarted = self.session.plan is NO_PLAN
+        if not self.session.hear(plan, now):
             return []
-        restarted, self._version = self._version is None, (plan.epoch, plan.revision)
         done = {visit.entry.task for visit in self._visits if visit.done_at is not None}
         known = {_identity(visit.entry): visit for visit in (*self._lost, *self._visits)}
         self._visits = []
         for entry in plan.assignments:
             told_at = -math.inf if restarted and self._waypoints.shows(entry.task) else now
-            visit = known.pop(_identity(entry), None) or Visit(entry, told_at)
+            if (visit := known.pop(_identity(entry), None)) is None:
+                visit = Visit(entry, told_at)
+                self.session.forget(entry.key)
             visit.entry = entry
             self._visits.append(visit)
         over = done | {entry.task for entry in plan.assignments}
@@ -113,32 +98,30 @@ class Responder:
         return [*([self._set_waypoints()] if changed else []), *self.advance(now)]
 
     def hear_app(self, report: Report, now: float, retained: bool = False) -> list[Publication]:
-        state = []
         if isinstance(report, Will):
             self._lost_at = now if self._lost_at is None else self._lost_at
         elif not retained:
             self._heard_at, self._lost_at, self._silent = now, None, False
         if isinstance(report, Location):
-            state = self._locate(report, now, retained)
+            self._locate(report, now, retained)
         elif isinstance(report, Transition) and not retained:
             self._cross(report, now)
-        # Progress goes first: a position on the way home would make the booking look missed.
-        return [*self.advance(now), *state]
+        return self.advance(now)
 
     def advance(self, now: float) -> list[Publication]:
         """Return what there is to say by `now`, and set `next_wake`."""
+        self._judge_lost(now)
         self._judge(now)
-        out = [*self._lost_progress(now), *self._progress(now)]
-        ask_at, offline_at = self._owed()
+        session, (ask_at, offline_at) = self.session, self._owed()
+        self._silent |= now >= offline_at
+        if self._fix or self._visits or session.online is not None:
+            session.online = not self._silent
+        out = [] if self._catching_up else session.advance(now)
         if self._asked_at < ask_at <= now:
             self._asked_at = now
             out.append(Publication(self.person.command_topic, REPORT_LOCATION))
-        self._silent |= now >= offline_at
-        known = self._fix or self._visits or self.online is not None
-        if known and self.online is not (not self._silent):
-            out.insert(0, self._presence(not self._silent, now))
-        resends = (at + _RESEND_S for at in self._reported.values())
-        times = (ask_at, offline_at, *resends, *(v.due for v in (*self._visits, *self._lost)))
+        dues = (visit.due for visit in (*self._visits, *self._lost))
+        times = (ask_at, offline_at, session.resend_at, *dues)
         self.next_wake = min((time for time in times if time > now), default=math.inf)
         return out
 
@@ -155,14 +138,14 @@ class Responder:
             return math.inf, lost_at + self._silence_s
         return near_at, max(near_at, self._asked_at) + self._silence_s
 
-    def _locate(self, fix: Location, now: float, retained: bool) -> list[Publication]:
+    def _locate(self, fix: Location, now: float, retained: bool) -> None:
         at = taken_at = self._region_time(fix.tst)
         if not fix.moving and fix.created_at is not None:
             at = max(at, self._region_time(fix.created_at))
         elif not (fix.moving or retained) and self._fix and fix.tst == self._fix.tst:
             at = now  # the app has had no reason to take a new fix
         if retained and at > now + _SKEW_S:
-            return []  # its clock is wrong, so its age is unknown
+            return  # its clock is wrong, so its age is unknown
         at, taken_at, last = min(at, now), min(taken_at, now), self._fix
         # A last fix that was dated well ahead of its arrival orders nothing.
         late = last and fix.tst < last.tst and self._region_time(last.tst) <= self._fix_at + _SKEW_S
@@ -172,10 +155,9 @@ class Responder:
             seen_at = at if seen is Seen.INSIDE and not late else taken_at
             if seen is not None and seen_at >= math.floor(max(0.0, visit.told_at)):
                 visit.see(seen_at, seen)
-        if fix.vague or late or (retained and at <= self._fix_at):
-            return []
-        self._fix, self._fix_at = fix, max(at, self._fix_at)
-        return self._state(now)
+        if not (fix.vague or late or (retained and at <= self._fix_at)):
+            self._fix, self._fix_at = fix, max(at, self._fix_at)
+            self.session.locate(fix.place, self._fix_at, **self.person.terms)
 
     def _cross(self, event: Transition, now: float) -> None:
         task = self._waypoints.task_of(event)
@@ -208,81 +190,36 @@ class Responder:
                 if previous:
                     previous.hand_over(visit.started_at)
                 previous = visit
-
-    def _progress(self, now: float) -> list[Publication]:
-        """A broker's acknowledgement proves little, so it is repeated until the plan shows it."""
-        out, before, self._reported = [], self._reported, {}
         for visit in self._visits:
-            entry = visit.entry
-            steps: dict[Literal["started", "done"], float | None] = {
-                "started": None if entry.state == "started" else visit.started_at,
-                "done": visit.done_at,
-            }
-            for step, at in steps.items():
-                if at is None:
-                    continue
-                said_at = before.get((visit, step), -math.inf)
-                if now >= said_at + _RESEND_S:
-                    said_at = now
-                    out.append(self._news(entry, step, at))
-                self._reported[visit, step] = said_at
-        return out
+            if visit.started_at is not None:
+                self.session.report(visit.entry.key, "started", visit.started_at)
+            if visit.done_at is not None:
+                self.session.report(visit.entry.key, "done", visit.done_at)
 
-    def _lost_progress(self, now: float) -> list[Publication]:
-        """Said once, since no plan may show it. A start wins the task back, so that is said only
-        of someone who was there before they lost it, or of a whole visit."""
-        out = []
+    def _judge_lost(self, now: float) -> None:
+        """A start wins the task back, so it is reported only of someone who was there before they
+        lost it, or of a whole visit."""
         for visit, lost_at in list(self._lost.items()):
             unseen = visit.started_at is None
             visit.judge(now, -math.inf)
             entry, started_at, done_at = visit.entry, visit.started_at, visit.done_at
             whole = done_at is not None and done_at < entry.end.timestamp() + _SAME_JOB_S
             if started_at is not None and (whole or (unseen and started_at < lost_at)):
-                out.append(self._news(entry, "started", started_at))
+                self.session.report(entry.key, "started", started_at)
             if done_at is not None and whole:
-                out.append(self._news(entry, "done", done_at))
+                self.session.report(entry.key, "done", done_at)
             if done_at is not None or now > lost_at + _LOST_VISIT_S:
                 del self._lost[visit]
-        return out
-
-    def _news(self, entry: Assignment, step: Literal["started", "done"], at: float) -> Publication:
-        news = Progress(task=entry.task, event=step, booking=entry.booking, at=moment(at))
-        return Publication(self._topics.progress(self.person.id), news.encode())
-
-    def _state(self, now: float) -> list[Publication]:
-        if self._fix is None:
-            return []
-        person, until = self.person, self.person.available_until
-        state = _RelayedState(
-            lat=self._fix.lat,
-            lon=self._fix.lon,
-            capabilities=sorted(person.capabilities),
-            max_speed_kmh=person.max_speed_kmh,
-            at=moment(self._fix_at),
-            available_until=None if until is None else moment(until),
-            confirms=False,
-            mode=person.mode,
-            name=person.name or None,
-            mobile=person.mobile or None,
-            relayed_at=moment(now),
-        )
-        return [Publication(self._topics.state(person.id), state.encode(), retain=True)]
-
-    def _presence(self, online: bool, now: float) -> Publication:
-        self.online, presence = online, Presence(online=online, connection=self.connection)
-        if online:
-            presence.at, presence.shared = moment(now), True
-        return Publication(self._topics.presence(self.person.id), presence.encode(), retain=True)
 
     def _set_waypoints(self) -> Publication:
         # Retained, for an app whose session the broker has lost, and as the next bridge's memory.
         return Publication(self.person.command_topic, self._waypoints.command(), retain=True)
 
 
-def _identity(entry: Assignment) -> tuple[str, int, float, float]:
+def _identity(entry: Assignment) -> tuple[Key, Place]:
     """A booking may slide in time and still be the same visit, but not to another place."""
-    return entry.task, entry.booking, entry.lat, entry.lon
+    return entry.key, place_of(entry)
 
 
 def _metres(visit: Visit, place: Place) -> float:
-    return 1000 * distance_km(Place(visit.entry.lat, visit.entry.lon), place)
+    return 1000 * distance_km(place_of(visit.entry), place)

@@ -65,10 +65,6 @@ class Visit:
         return self.entry.start.timestamp()
 
     @property
-    def _duration_s(self) -> float:
-        return (self.entry.end - self.entry.start).total_seconds()
-
-    @property
     def busy_until(self) -> float:
         """No later booking can start before this."""
         if self.done_at is not None:
@@ -77,7 +73,7 @@ class Visit:
             return self._left[0]
         here = self._marks and self._marks[-1][1] is Seen.INSIDE
         if here and self.started_at is not None:
-            return self.started_at + self._duration_s
+            return self.started_at + self.entry.duration_s
         return -math.inf
 
     def see(self, at: float, seen: Seen) -> None:
@@ -105,11 +101,13 @@ class Visit:
                 worked_s += max(
                     0, stay.last_seen - max(stay.since, self._start - _EARLY_S, free_at)
                 )
-        if left_at == math.inf or worked_s < min(_STOP_S, _STOP_SHARE * self._duration_s):
+        if left_at == math.inf or worked_s < min(_STOP_S, _STOP_SHARE * self.entry.duration_s):
             self._left = None
             return
         self._left = left_at, self._left[1] if self._left and self._left[0] == left_at else now
-        absence_s = min(_LONGEST_ABSENCE_S, max(_SHORTEST_ABSENCE_S, self._duration_s - worked_s))
+        absence_s = min(
+            _LONGEST_ABSENCE_S, max(_SHORTEST_ABSENCE_S, self.entry.duration_s - worked_s)
+        )
         due = max(left_at + absence_s, self._left[1] + _BACKLOG_S)
         if now >= due:
             self.done_at = left_at

@@ -109,7 +109,7 @@ class Waypoints:
 
     def _waypoint(self, entry: Assignment, tst: int) -> Waypoint:
         leave, start = (time.astimezone(self._style.zone) for time in (entry.leave_by, entry.start))
-        minutes = max(1, round((entry.end - entry.start).total_seconds() / 60))
+        minutes = max(1, round(entry.duration_s / 60))
         day = "" if start.date() == leave.date() else f"{start:%a} "
         when = (
             f"Leave {leave:%a} {leave.day} {leave:%b %Hh%M}, "

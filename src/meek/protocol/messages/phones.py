@@ -174,6 +174,14 @@ class Assignment(Message):
     brief: bool | None = None
     """Present far down a very long plan, where `note`, `requires` and `teammates` come later."""
 
+    @property
+    def key(self) -> tuple[str, int]:
+        return self.task, self.booking
+
+    @property
+    def duration_s(self) -> float:
+        return (self.end - self.start).total_seconds()
+
 
 class Post(Point):
     """Where an idle phone would do best to wait. It is no promise."""
