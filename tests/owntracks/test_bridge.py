@@ -204,3 +204,32 @@ def test_it_follows_a_coordinator_that_comes_later_with_its_own_clock(
     wait_for(lambda: peer.on("phones/p1/state")[-1]["at"].startswith("2040-01-01"))
     task = {"id": "q", **HOME, "duration_s": 60, "start_within_s": 900}
     wait_for(lambda: peer.ask("quote", task)["outcome"] == "quoted")
+
+
+def test_an_app_whose_clock_is_an_hour_slow_starts_and_finishes_a_task(
+    mosquitto, serve, bridge, connect
+):
+    serve(mosquitto, *FAST)
+    bridge(mosquitto)
+    peer = connect(mosquitto)
+    app = App(peer)
+
+    def reporting(place, until):
+        def report():
+            app.locate(place, tst=time.time() - 3600)
+            time.sleep(0.3)
+            return until()
+
+        wait_for(report)
+
+    def state():
+        return peer.on("tasks/status/desk/t1")[-1]["state"]
+
+    task = {"id": "q", **HOME, "duration_s": 60, "start_within_s": 900}
+    reporting(HOME, lambda: peer.ask("quote", task)["outcome"] == "quoted")
+    assert peer.submit("t1", duration_s=1)["phone"] == "p1"
+    peer.status("t1")
+    reporting(HOME, lambda: state() == "started")
+    reports = iter(range(3))
+    reporting(HOME, lambda: next(reports) == 2)
+    reporting(AWAY, lambda: state() == "done")

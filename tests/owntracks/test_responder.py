@@ -29,7 +29,8 @@ def booking(task="t1", start=30, minutes=40, **fields):
 class Phone:
     """Times are minutes after T0. Its timers fire as a bridge's would."""
 
-    def __init__(self):
+    def __init__(self, slow_s=0):
+        self.slow_s = slow_s
         person = Person("p1", frozenset({"medic"}), 30, user="u1", device="d1")
         self.responder = Responder(person, Topics(), Style(zone=ZoneInfo("Europe/Berlin")), 300)
         self.out, self.revision = [], 0
@@ -49,12 +50,12 @@ class Phone:
         self.out += self.responder.hear_app(read_report(json.dumps(data).encode()), now, retained)
 
     def locate(self, minute, place=HOME, taken=None, retained=False, **fields):
-        tst = T0 + 60 * (minute if taken is None else taken)
+        tst = T0 + 60 * (minute if taken is None else taken) - self.slow_s
         self.say(minute, {"_type": "location", **place, "tst": tst, "acc": 10, **fields}, retained)
 
     def cross(self, minute, event, taken=None, waypoint=None, **fields):
         waypoint = waypoint or self.waypoints[-1]
-        tst = T0 + 60 * (minute if taken is None else taken)
+        tst = T0 + 60 * (minute if taken is None else taken) - self.slow_s
         known = {"wtst": waypoint["tst"], "desc": waypoint["desc"], **SITE, "acc": 10}
         self.say(minute, {"_type": "transition", "event": event, "tst": tst, **known, **fields})
 
@@ -446,3 +447,130 @@ def test_the_apps_recorded_messages_are_read():
         phone.say(0, json.loads((folder / name).read_text()))
     assert phone.on("state")[-1]["at"] == "2024-02-27T12:30:52Z"
     assert (phone.online, phone.progress) == (True, [])
+
+
+def test_what_came_of_reports_that_waited_for_the_bridge_is_said_before_the_position(booked):
+    booked.plan(36)
+    booked.responder.resume(booked.until(40))
+    for minute in range(31, 41):
+        booked.locate(40, SITE, taken=minute)
+    said = [publication.topic.split("/")[-1] for publication in booked.responder.greet(T0 + 2400)]
+    assert said[:3] == ["presence", "progress", "state"]
+
+
+YEARS_S = 1024 * 7 * 86_400
+wrong_clocks = pytest.mark.parametrize(
+    "slow_s", [sign * error_s for error_s in (180, 600, 3600, YEARS_S) for sign in (1, -1)]
+)
+WHOLE_VISIT = [("started", "09:31"), ("done", "09:56")]
+
+
+def place_at(minute):
+    return SITE if 31 <= minute <= 55 else HOME
+
+
+def known_to_be_wrong(slow_s):
+    phone = Phone(slow_s)
+    for minute in range(3):
+        phone.locate(minute)
+    phone.plan(3, booking())
+    return phone
+
+
+@wrong_clocks
+def test_a_clock_that_is_first_heard_at_the_place_starts_and_finishes_the_work(slow_s):
+    phone = Phone(slow_s)
+    phone.plan(25, booking())
+    for minute in range(31, 38):
+        phone.locate(minute, SITE)
+    ((event, at),) = phone.progress
+    assert (event, phone.position) == ("started", (52.52, "09:37"))
+    assert at in ("09:30", "09:31")
+    phone.locate(38)
+    phone.until(50)
+    assert phone.progress[1:] == [("done", "09:38")]
+
+
+@wrong_clocks
+@pytest.mark.parametrize("crossings", [False, True])
+def test_a_wrong_clock_changes_nothing_once_it_is_known(slow_s, crossings):
+    phone = known_to_be_wrong(slow_s)
+    assert phone.position == (52.5, "09:02")
+    for minute in (31, 56) if crossings else range(25, 60):
+        if crossings:
+            phone.cross(minute, "enter" if minute == 31 else "leave")
+        else:
+            phone.locate(minute, place_at(minute))
+    phone.until(70)
+    assert phone.progress == WHOLE_VISIT
+
+
+@pytest.mark.parametrize("slow_s", [600, 3600, YEARS_S, -600, -YEARS_S])
+def test_two_transitions_are_enough_to_show_a_clock_that_is_far_out(slow_s):
+    phone = Phone(slow_s)
+    phone.plan(1, booking())
+    phone.cross(30, "enter")
+    phone.cross(56, "leave")
+    phone.until(70)
+    assert phone.progress == [("started", "09:30"), ("done", "09:56")]
+
+
+@wrong_clocks
+@pytest.mark.parametrize("back_at", [60, 90])
+def test_reports_that_a_wrong_clock_made_with_no_signal_keep_their_own_times(slow_s, back_at):
+    phone = known_to_be_wrong(slow_s)
+    for n, minute in enumerate(range(25, back_at)):
+        phone.locate(back_at + n / 600, place_at(minute), taken=minute)
+    phone.until(100)
+    assert phone.progress == WHOLE_VISIT
+
+
+@pytest.mark.parametrize("slow_s", [3600, YEARS_S, -3600, -YEARS_S])
+def test_a_bunch_from_a_clock_not_yet_known_to_be_wrong_is_dated_again(slow_s):
+    phone = Phone(slow_s)
+    phone.plan(1, booking())
+    for minute in range(25, 61):
+        phone.locate(60, place_at(minute), taken=minute)
+    phone.locate(61)
+    phone.until(70)
+    assert [event for event, _ in phone.progress] == ["started", "done"]
+    assert phone.progress[-1] == ("done", "09:56")
+
+
+@pytest.mark.parametrize("apart_s", [0, 0.1, 10])
+def test_bunches_that_are_each_as_late_as_the_last_are_no_wrong_clock(booked, apart_s):
+    for back_at in range(20, 80, 10):
+        for n, minute in enumerate(range(back_at - 10, back_at)):
+            booked.locate(back_at + n * apart_s / 60, place_at(minute), taken=minute)
+            assert booked.position[1] == f"{moment(T0 + 60 * minute):%H:%M}"
+    booked.until(80)
+    assert booked.progress == WHOLE_VISIT
+
+
+@wrong_clocks
+@pytest.mark.parametrize("set_right", [False, True])
+def test_a_clock_that_is_changed_during_the_work_is_followed(slow_s, set_right):
+    phone = known_to_be_wrong(slow_s if set_right else 0)
+    for minute in range(25, 60):
+        if minute == 40:
+            phone.slow_s = 0 if set_right else slow_s
+        phone.locate(minute, place_at(minute))
+    phone.until(70)
+    assert (phone.progress, phone.position) == (WHOLE_VISIT, (52.5, "09:59"))
+
+
+@wrong_clocks
+def test_a_wrong_clock_is_found_from_an_app_that_stands_still(slow_s):
+    phone = Phone(slow_s)
+    for minute in (15, 30, 45):
+        phone.locate(minute, taken=0, created_at=T0 + 60 * minute - slow_s)
+    assert phone.position == (52.5, "09:45")
+
+
+@wrong_clocks
+def test_someone_with_a_wrong_clock_who_drives_through_early_starts_nothing(slow_s):
+    phone = known_to_be_wrong(slow_s)
+    phone.cross(28, "enter")
+    phone.cross(29, "leave")
+    phone.until(70)
+    assert phone.progress == []

@@ -178,3 +178,26 @@ def test_a_changed_roster_takes_effect_and_a_bad_one_does_not(muster):
     second = meek("responders", "--roster", team.roster, "--port", 1)
     assert (second.returncode, "another `meek responders`" in second.stderr) == (1, True)
     assert team.process.stop() == 0
+
+
+@pytest.mark.parametrize("source", ["owntracks", "traccar"])
+def test_positions_from_an_app_whose_clock_is_slow_are_fresh_once_that_is_known(muster, source):
+    team = muster()
+    key, began = team.key("r1"), time.time()
+    tracker = team.sync(key)["own"]["tracker"]
+    team.sync(key, position={"lat": 47.1, "lon": -122.3, "accuracy_m": 9, "age_s": 0})
+
+    def report():
+        stated = time.time() - 3600
+        if source == "owntracks":
+            fix = {"_type": "location", "lat": 47.2, "lon": -122.3, "tst": stated}
+            team.desk.client.publish("owntracks/u1/d1", json.dumps(fix))
+        else:
+            http(f"{tracker['url']}?id={tracker['id']}&lat=47.2&lon=-122.3&timestamp={stated}")
+        time.sleep(0.3)
+        return team.desk.on("phones/r1/state")[-1]["position_from"] == source
+
+    wait_for(report)
+    state = team.desk.on("phones/r1/state")[-1]
+    assert state["lat"] == 47.2
+    assert datetime.fromisoformat(state["seen_at"]).timestamp() > began

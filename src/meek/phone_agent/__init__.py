@@ -1,1 +1,1 @@
-"""The phone side of the wire: emulated phones, and bridges to real ones."""
+"""The phone side of the wire: its `session`, emulated phones, and bridges to real ones."""

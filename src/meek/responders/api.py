@@ -96,8 +96,11 @@ class Api:
         except ValidationError as error:
             # The app would send a refused report again for ever, with all later ones behind it.
             return web.Response(text=f"Ignored: {_cause(error)}")
+        clock, wall, age_s = responder.clocks["traccar"], time.time(), 0.0
+        if seen.at:
+            clock.hear(seen.at.timestamp(), wall)
+            age_s = wall - clock.date(seen.at.timestamp())
         if seen.place:
-            age_s = time.time() - seen.at.timestamp() if seen.at else 0
             service.locate(responder, seen.place, age_s, "traccar")
             service.turn([responder])
         return web.Response()

@@ -202,10 +202,14 @@ class Service:
 
     def _hear_app(self, responder: Responder, message: Received) -> None:
         report = self._reader.read(message)
-        if isinstance(report, Location) and not report.vague:
-            made = report.tst if report.moving else max(report.tst, report.created_at or 0)
-            if not (message.retained and made > time.time()):  # its age would be unknown
-                self.locate(responder, report.place, time.time() - made, "owntracks")
+        if isinstance(report, Location):
+            clock, wall = responder.clocks["owntracks"], time.time()
+            if not message.retained:
+                clock.hear(report.made_at, wall)
+            age_s = wall - clock.date(report.there_at)
+            # A retained fix from the future is of unknown age.
+            if not (report.vague or (message.retained and age_s < 0)):
+                self.locate(responder, report.place, age_s, "owntracks")
 
     def _tell_desk(self) -> None:
         troubles = (responder.courier.trouble() for responder in self.team.responders.values())

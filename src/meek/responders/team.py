@@ -4,6 +4,7 @@ import asyncio
 import hashlib
 import hmac
 import time
+from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -11,12 +12,14 @@ from typing import NamedTuple
 import structlog
 
 from meek.files.conventions import Conventions
+from meek.phone_agent.owntracks.app_clock import AppClock
 from meek.phone_agent.roster import Person, read_roster
 from meek.protocol.errors import MeekError
 from meek.protocol.topics import Topics
 from meek.responders.courier import Courier
 from meek.responders.handset import Handset
 from meek.responders.links import Links, booking_key, derived_key
+from meek.responders.memory import Source
 from meek.responders.sending import Address, ntfy_address
 from meek.responders.settings import Settings
 from meek.responders.store import Store
@@ -29,6 +32,7 @@ class Responder:
     handset: Handset
     courier: Courier
     secret: str = field(default="", repr=False)
+    clocks: dict[Source, AppClock] = field(default_factory=lambda: defaultdict(AppClock))
 
     @property
     def tracker_key(self) -> str:

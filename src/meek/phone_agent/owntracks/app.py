@@ -29,7 +29,13 @@ class _Lenient(BaseModel):
 
 class _Sighting(_Lenient):
     tst: Stamp
+    created_at: Stamp | None = None
+    """When the message was made, where `tst` is the time of an earlier fix."""
     acc: float | None = None
+
+    @property
+    def made_at(self) -> float:
+        return max(self.tst, self.created_at or 0)
 
     @property
     def vague(self) -> bool:
@@ -41,8 +47,6 @@ class Location(_Sighting):
     lat: float = Field(ge=-90, le=90)
     lon: float = Field(ge=-180, le=180)
     vel: float | None = None
-    created_at: Stamp | None = None
-    """When the message was made, where `tst` is the time of an earlier fix."""
 
     @property
     def place(self) -> Place:
@@ -51,6 +55,11 @@ class Location(_Sighting):
     @property
     def moving(self) -> bool:
         return (self.vel or 0) > _WALKING_KMH
+
+    @property
+    def there_at(self) -> float:
+        """The latest time at which the phone is known to have been at this place."""
+        return self.tst if self.moving else self.made_at
 
 
 class Transition(_Sighting):

@@ -11,6 +11,7 @@ import math
 from collections.abc import Callable
 
 from meek.phone_agent.owntracks.app import Location, Report, Transition, Will
+from meek.phone_agent.owntracks.app_clock import AppClock
 from meek.phone_agent.owntracks.visit import Seen, Visit
 from meek.phone_agent.owntracks.waypoints import REPORT_LOCATION, Style, Waypoints
 from meek.phone_agent.roster import Person
@@ -43,7 +44,7 @@ class Responder:
         scale: float = 1.0,
     ) -> None:
         self.person, self._radius_m = person, style.radius_m
-        self._silence_s, self._region_time = silence_s * scale, region_time
+        self._silence_s, self._clock = silence_s * scale, AppClock(region_time, scale)
         self.session = PhoneSession(person.id, topics, RESEND_AFTER_S * scale, relayed=True)
         self._waypoints = Waypoints(style)
         self._visits: list[Visit] = []
@@ -87,7 +88,7 @@ class Responder:
         for entry in plan.assignments:
             told_at = -math.inf if restarted and self._waypoints.shows(entry.task) else now
             if (visit := known.pop(_identity(entry), None)) is None:
-                visit = Visit(entry, told_at)
+                visit = Visit(entry, told_at, self._clock)
                 self.session.forget(entry.key)
             visit.entry = entry
             self._visits.append(visit)
@@ -102,6 +103,9 @@ class Responder:
             self._lost_at = now if self._lost_at is None else self._lost_at
         elif not retained:
             self._heard_at, self._lost_at, self._silent = now, None, False
+            if self._clock.hear(report.made_at, now):
+                for visit in (*self._visits, *self._lost):
+                    visit.date_again()
         if isinstance(report, Location):
             self._locate(report, now, retained)
         elif isinstance(report, Transition) and not retained:
@@ -139,22 +143,18 @@ class Responder:
         return near_at, max(near_at, self._asked_at) + self._silence_s
 
     def _locate(self, fix: Location, now: float, retained: bool) -> None:
-        at = taken_at = self._region_time(fix.tst)
-        if not fix.moving and fix.created_at is not None:
-            at = max(at, self._region_time(fix.created_at))
-        elif not (fix.moving or retained) and self._fix and fix.tst == self._fix.tst:
-            at = now  # the app has had no reason to take a new fix
-        if retained and at > now + _SKEW_S:
+        stated, last, date = fix.there_at, self._fix, self._clock.date
+        if last and fix.tst == last.tst and fix.created_at is None and not (fix.moving or retained):
+            stated = math.inf  # still there: the app has had no reason to take a new fix
+        if retained and date(stated) > now + _SKEW_S:
             return  # its clock is wrong, so its age is unknown
-        at, taken_at, last = min(at, now), min(taken_at, now), self._fix
         # A last fix that was dated well ahead of its arrival orders nothing.
-        late = last and fix.tst < last.tst and self._region_time(last.tst) <= self._fix_at + _SKEW_S
+        late = last and fix.tst < last.tst and date(last.tst) <= self._fix_at + _SKEW_S
         for visit in (*self._visits, *self._lost):
-            seen = self._seen(visit, fix)
-            # An old fix, repeated, shows that it has stayed, but never that it has left.
-            seen_at = at if seen is Seen.INSIDE and not late else taken_at
-            if seen is not None and seen_at >= math.floor(max(0.0, visit.told_at)):
-                visit.see(seen_at, seen)
+            if (seen := self._seen(visit, fix)) is not None:
+                # An old fix, repeated, shows that it has stayed, but never that it has left.
+                visit.see(seen, stated if seen is Seen.INSIDE and not late else fix.tst, now)
+        at = min(date(stated), now)
         if not (fix.vague or late or (retained and at <= self._fix_at)):
             self._fix, self._fix_at = fix, max(at, self._fix_at)
             self.session.locate(fix.place, self._fix_at, **self.person.terms)
@@ -162,8 +162,6 @@ class Responder:
     def _cross(self, event: Transition, now: float) -> None:
         task = self._waypoints.task_of(event)
         for visit in (v for v in (*self._visits, *self._lost) if v.entry.task == task):
-            # Android dates it by its last fix, which may be older than the waypoint.
-            at = max(visit.told_at, min(self._region_time(event.tst), now))
             far = event.place and _metres(visit, event.place) > _CROSSING_M
             if event.vague:  # Android enters every waypoint that its fix might be in
                 seen = self._seen(visit, event)
@@ -172,7 +170,7 @@ class Responder:
             else:
                 seen = Seen.INSIDE
             if seen is not None:
-                visit.see(at, seen)
+                visit.see(seen, event.tst, now, crossing=True)
 
     def _seen(self, visit: Visit, report: Location | Transition) -> Seen | None:
         if report.place is None or (error_m := report.acc or 0) < 0:

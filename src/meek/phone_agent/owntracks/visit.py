@@ -17,6 +17,7 @@ from enum import IntEnum
 from itertools import groupby
 from typing import NamedTuple
 
+from meek.phone_agent.owntracks.app_clock import AppClock
 from meek.protocol.messages import Assignment
 
 _EARLY_S = 600.0
@@ -39,6 +40,15 @@ class Seen(IntEnum):
     OUTSIDE = 2
 
 
+class _Mark(NamedTuple):
+    at: float
+    """Minus infinity if it is from before the booking, and so counts for nothing."""
+    seen: Seen
+    stated: float = math.inf
+    heard_at: float = -math.inf
+    crossing: bool = False
+
+
 class _Stay(NamedTuple):
     since: float
     last_seen: float
@@ -47,18 +57,19 @@ class _Stay(NamedTuple):
 
 
 class Visit:
-    def __init__(self, entry: Assignment, told_at: float) -> None:
-        self.entry, self.told_at = entry, told_at
+    def __init__(self, entry: Assignment, told_at: float, clock: AppClock) -> None:
+        self.entry, self.told_at, self._clock = entry, told_at, clock
         self.started_at: float | None = None
+        self._start_judged_at = -math.inf
         self.done_at: float | None = None
         self.due = math.inf
         """When it will start or be done, unless the phone is seen to do otherwise."""
-        self._marks: list[tuple[float, Seen]] = []
+        self._marks: list[_Mark] = []
         self._left: tuple[float, float] | None = None
         """When they left after working, and when that became known."""
         if entry.state == "started":  # before the bridge was restarted
             self.started_at = self._start
-            self._marks.append((self._start, Seen.INSIDE))
+            self._marks.append(_Mark(self._start, Seen.INSIDE))
 
     @property
     def _start(self) -> float:
@@ -71,16 +82,32 @@ class Visit:
             return self.done_at
         if self._left:
             return self._left[0]
-        here = self._marks and self._marks[-1][1] is Seen.INSIDE
+        here = self._marks and self._marks[-1].seen is Seen.INSIDE
         if here and self.started_at is not None:
             return self.started_at + self.entry.duration_s
         return -math.inf
 
-    def see(self, at: float, seen: Seen) -> None:
-        bisect.insort(self._marks, (at, seen))
+    def see(self, seen: Seen, stated: float, heard_at: float, crossing: bool = False) -> None:
+        """`stated` is by the app's clock."""
+        at = min(self._clock.date(stated), heard_at)
+        if crossing:  # Android dates it by its last fix, which may be older than the waypoint
+            at = max(at, self.told_at)
+        elif at < math.floor(max(0.0, self.told_at)):
+            at = -math.inf
+        bisect.insort(self._marks, _Mark(at, seen, stated, heard_at, crossing))
         if len(self._marks) > _MARKS:  # only the ends of a run matter
-            runs = (list(run) for _, run in groupby(self._marks, key=lambda mark: mark[1]))
+            runs = (list(run) for _, run in groupby(self._marks, lambda m: (m.seen, m.at < 0)))
             self._marks = sorted({m for run in runs for m in (run[0], run[-1])})[-_MARKS // 2 :]
+
+    def date_again(self) -> None:
+        """The app's clock has turned out to be wrong by another amount."""
+        marks, since = self._marks, self._clock.doubted_since
+        self._marks = [mark for mark in marks if mark.heard_at < since]
+        for mark in marks:
+            if mark.heard_at >= since:
+                self.see(mark.seen, mark.stated, mark.heard_at, mark.crossing)
+        if self.done_at is None and self._start_judged_at >= since:
+            self.started_at = None
 
     def judge(self, now: float, free_at: float) -> None:
         """`free_at` is when the work ahead of this booking ends."""
@@ -95,7 +122,7 @@ class Visit:
                 if begin > now:
                     self.due = begin
                     return
-                self.started_at = begin
+                self.started_at, self._start_judged_at = begin, now
             if self.started_at <= stay.until:
                 left_at = stay.until
                 worked_s += max(
@@ -127,14 +154,15 @@ class Visit:
 
     def _stays(self) -> Iterator[_Stay]:
         since = last_seen = None
-        for inside, run in groupby(self._marks, key=lambda mark: mark[1] is Seen.INSIDE):
+        counted = (mark for mark in self._marks if mark.at >= 0)
+        for inside, run in groupby(counted, key=lambda mark: mark.seen is Seen.INSIDE):
             marks = list(run)
             if inside:
-                since, last_seen = marks[0][0], marks[-1][0]
+                since, last_seen = marks[0].at, marks[-1].at
             elif since is not None and last_seen is not None:
-                gone = marks[0][0]
+                gone = marks[0].at
                 # The app's word that it crossed the edge may trail its first location outside.
-                if any(seen is Seen.LEAVING and at <= gone + _UNSEEN_S for at, seen in marks):
+                if any(m.seen is Seen.LEAVING and m.at <= gone + _UNSEEN_S for m in marks):
                     yield _Stay(since, gone, gone)
                 else:
                     yield _Stay(since, last_seen, min(gone, last_seen + _UNSEEN_S))
