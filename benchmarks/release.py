@@ -6,10 +6,10 @@ MEEK_BASELINE names the commit. The two take turns on the same city, and must de
 import os
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from benchmarks import stage
 from benchmarks.report import Row, ms
 
 FIRST_RELEASE = "18cbcd6"
@@ -21,22 +21,18 @@ _REPORTING = (0.0, 0.1)
 
 def measure(tree: Path, phones: int, count: int) -> list[tuple[float, str]]:
     """For each share: mean CPU seconds of a decision, and a checksum of the decisions."""
-    path = os.pathsep.join([str(tree / "src"), str(tree)])
-    env = {**os.environ, "PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"}
     # -P keeps the script's own folder off the path.
     command = [sys.executable, "-P", str(Path(__file__).with_name("either_commit.py"))]
     command += map(str, (phones, count, *_REPORTING))
-    lines = subprocess.check_output(command, env=env, text=True).splitlines()
+    lines = subprocess.check_output(command, env=stage.using(tree), text=True).splitlines()
     return [(float(seconds), checksum) for seconds, checksum in map(str.split, lines)]
 
 
 def run() -> Iterator[Row]:
-    baseline, here = os.environ.get("MEEK_BASELINE", FIRST_RELEASE), Path(__file__).parents[1]
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", baseline], cwd=here)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    baseline = os.environ.get("MEEK_BASELINE", FIRST_RELEASE)
+    with stage.checkout(baseline) as folder:
         for phones, count, rounds in _CASES:
-            turns = [measure(tree, phones, count) for tree in [Path(folder), here] * rounds]
+            turns = [measure(tree, phones, count) for tree in [folder, stage.HERE] * rounds]
             for reporting, *runs in zip(_REPORTING, *turns, strict=True):
                 then, now = min(runs[::2])[0], min(runs[1::2])[0]
                 alike = len({checksum for _, checksum in runs}) == 1

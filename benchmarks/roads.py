@@ -38,8 +38,11 @@ from meek.travel.roads.mapfile import MapFile
 from meek.travel.straight import STRAIGHT_LINE
 
 PHONES, OPEN_TASKS, DECISIONS = 1_000, 500, 100
-# 148,000 links and 19,000 km of streets: ten times San Francisco's 15,000 and 1,860.
-GENERATED = TownMap(blocks=136, block_km=0.13)
+GENERATED = {
+    # 148,000 links and 19,000 km of streets: ten times San Francisco's 15,000 and 1,860.
+    "generated": TownMap(blocks=136, block_km=0.13),
+    "generated-45000": TownMap(blocks=75, block_km=0.13),
+}
 
 
 class Load:
@@ -140,23 +143,29 @@ def measure(name: str, path: Path) -> Iterator[Row]:
     yield Row(f"{name}: memory", f"{peak_mb:.0f} MB at the peak", "500 MB", peak_mb < 500)
 
 
+def map_of(name: str) -> Path:
+    """Of an extract, or one of `GENERATED`. It is built once, in a process of its own."""
+    short = Path(name).name.partition(".")[0]
+    path = Path(tempfile.gettempdir(), f"meek-benchmark-{short}.map")
+    if not path.exists():
+        command = ["benchmarks.roads", "--build", name]
+        if name not in GENERATED:
+            command = ["meek", "roads", "build", name, "--out"]
+        subprocess.run([sys.executable, "-m", *command, path], check=True)
+    return path
+
+
 def main(names: list[str]) -> None:
     if names[:1] == ["--build"]:
-        GENERATED.build(Path(names[1]))
+        GENERATED[names[1]].build(Path(names[2]))
     elif names[:1] == ["--measure"]:
-        for row in measure(names[1], Path(names[2])):
+        for row in measure(Path(names[1]).name.partition(".")[0], map_of(names[1])):
             print(row, flush=True)
     else:
-        itself = [sys.executable, "-m", "benchmarks.roads"]
         for name in names or sys.exit(__doc__):
-            short = Path(name).name.partition(".")[0]
-            path = Path(tempfile.gettempdir(), f"meek-benchmark-{short}.map")
-            build = [sys.executable, "-m", "meek", "roads", "build", name, "--out", path]
-            if not path.exists():
-                subprocess.run(
-                    [*itself, "--build", path] if name == "generated" else build, check=True
-                )
-            subprocess.run([*itself, "--measure", short, path], check=True)
+            subprocess.run(
+                [sys.executable, "-m", "benchmarks.roads", "--measure", name], check=True
+            )
 
 
 if __name__ == "__main__":

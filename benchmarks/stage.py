@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import socket
+import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -19,7 +20,7 @@ from tests.support.processes import MEEK, Process
 PREFIX = "meek/v1/default/"
 SETTINGS = "set_tcp_nodelay true\nmax_inflight_messages 1000\nmax_queued_messages 200000"
 _PATIENCE_S = 120
-_PATH = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(Path.cwd())]))
+HERE = Path(__file__).parents[1]
 
 
 class Bare:
@@ -47,14 +48,31 @@ class Bare:
 
 
 @contextlib.contextmanager
-def broker() -> Iterator[Mosquitto]:
-    with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder), SETTINGS) as running:
+def checkout(commit: str) -> Iterator[Path]:
+    """The files of an earlier commit of this repository."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", commit], cwd=HERE)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield Path(folder)
+
+
+def using(tree: Path) -> dict[str, str]:
+    """The environment of a process that is to run that checkout's code. What it lacks is ours."""
+    path = os.pathsep.join(map(str, (tree / "src", tree, HERE)))
+    return {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"}
+
+
+@contextlib.contextmanager
+def broker(settings: str = SETTINGS) -> Iterator[Mosquitto]:
+    with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder), settings) as running:
         yield running
 
 
 @contextlib.contextmanager
-def background(mosquitto: Mosquitto, name: str, *command: object) -> Iterator[Process]:
-    process = Process(command, mosquitto.folder / name, {"PYTHONPATH": _PATH})
+def background(
+    mosquitto: Mosquitto, name: str, *command: object, tree: Path = HERE
+) -> Iterator[Process]:
+    process = Process(command, mosquitto.folder / name, using(tree))
     try:
         yield process
     finally:
@@ -62,11 +80,10 @@ def background(mosquitto: Mosquitto, name: str, *command: object) -> Iterator[Pr
 
 
 @contextlib.contextmanager
-def coordinator(mosquitto: Mosquitto, *flags: object) -> Iterator[Process]:
+def coordinator(mosquitto: Mosquitto, *flags: object, tree: Path = HERE) -> Iterator[Process]:
     """As shipped: `synchronous=FULL`, and a log line for each decision."""
-    with background(
-        mosquitto, "serve", *MEEK, "serve", "--broker", mosquitto.url, *flags
-    ) as process:
+    command = [*MEEK, "serve", "--broker", mosquitto.url, *flags]
+    with background(mosquitto, "serve", *command, tree=tree) as process:
         process.wait_for_log("serving")
         yield process
 
@@ -108,6 +125,12 @@ def requests(seed: int) -> Iterable[bytes]:
                 "finish_by": rfc3339(task.finish_by),
             }
         ).encode()
+
+
+def cpu_s(process: Process) -> float:
+    """The processor time that it has used. Linux only."""
+    fields = Path(f"/proc/{process.popen.pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 def memory_mb(process: Process, field: str = "VmHWM") -> float:

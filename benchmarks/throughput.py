@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Iterator
 from itertools import cycle, islice
+from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
@@ -85,13 +86,15 @@ def beside(broker: Mosquitto, role: str) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def region(broker: Mosquitto, policy: str, phones: int, *flags: object) -> Iterator[None]:
+def region(
+    broker: Mosquitto, policy: str, phones: int, *flags: object, tree: Path = stage.HERE
+) -> Iterator[None]:
     """Every phone starts with two bookings on average, and the run adds to them."""
-    with stage.coordinator(broker, "--policy", "greedy", *flags) as first:
+    with stage.coordinator(broker, "--policy", "greedy", *flags, tree=tree) as first:
         stage.enrol(broker.port, phones)
         load(broker.port, 2 * phones, WINDOW, seed=5)
         first.stop()
-    with stage.coordinator(broker, "--policy", policy, *flags):
+    with stage.coordinator(broker, "--policy", policy, *flags, tree=tree):
         time.sleep(1 + phones / 1000)  # it republishes every plan and status
         yield
 

@@ -10,18 +10,17 @@ import json
 import math
 import subprocess
 import sys
-import tempfile
 from collections import Counter, defaultdict
 from datetime import datetime
 from itertools import zip_longest
 from pathlib import Path
 
+from benchmarks import stage
 from tests.promise.player import Present, play
 
 RELEASE = "d1f003e"
 # A calm traveller's position is looked at only this often.
 LATER_S = 10.001
-ROOT = Path(__file__).parents[2]
 _OF_A_BOOKING = ("state", "phone", "booking", "start", "reason", "alert")
 
 
@@ -76,16 +75,14 @@ def compare(tapes: Path, results: Path) -> Counter:
 def main(count: int) -> None:
     from tests.promise.world import World
 
-    with tempfile.TemporaryDirectory() as folder:
+    with stage.checkout(RELEASE) as folder:
         tapes, results = Path(folder, "tapes.jsonl"), Path(folder, "results.jsonl")
         with tapes.open("w") as file:
             for seed in range(count):
                 print(json.dumps(World(seed).run().recording()), file=file)
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         # -P keeps the script's own folder off the path.
         command = [sys.executable, "-P", Path(__file__).with_name("player.py"), tapes, results]
-        subprocess.run(command, env={"PYTHONPATH": f"{folder}/src:{folder}"}, check=True)
+        subprocess.run(command, env=stage.using(folder), check=True)
         print(dict(compare(tapes, results)))
 
 
