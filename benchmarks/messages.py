@@ -2,9 +2,10 @@
 
     python -m benchmarks.messages EXTRACT
 
-The two commits take turns, and the quickest turn of each counts.
+The two commits take turns. For reports, the quickest turn of each counts.
 """
 
+import contextlib
 import json
 import random
 import subprocess
@@ -12,8 +13,9 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from itertools import count
+from itertools import count, islice
 from pathlib import Path
+from statistics import median
 
 from benchmarks import roads, stage, throughput
 from benchmarks.report import Row, ms
@@ -22,7 +24,7 @@ from meek.travel.geo import Place, distance_km
 from meek.travel.model import Pace
 from meek.travel.roads import load_roads
 
-RELEASE, ROUNDS = "d1f003e", 3
+RELEASE, ROUNDS, BURSTS = "d1f003e", 3, 21
 NOW, TURNOUT_S = 1_799_139_600.0, 60.0
 LIVE_S = 60
 
@@ -91,15 +93,22 @@ def reports(trees: list[Path], path: Path, drivers: Drivers) -> Iterator[Row]:
 
 
 def requests(trees: list[Path]) -> Iterator[Row]:
-    singly, pipelined = [], []
-    for tree in trees * ROUNDS:
-        with stage.broker() as broker, throughput.region(broker, "greedy", 1_000, tree=tree):
-            singly.append(throughput.load(broker.port, 500, 1, seed=6).p50_s)
-            pipelined.append(1 / throughput.load(broker.port, 4_000, throughput.WINDOW).per_s)
-    for name, runs in (("one at a time", singly), ("pipelined", pipelined)):
-        then, now = min(runs[::2]), min(runs[1::2])
-        measured = f"{ms(now)} against {ms(then)}: {then / now:.2f}× as quick"
-        yield Row(f"Greedy to its durable reply, {name}", measured, "1.3×", then >= 1.3 * now)
+    """Both coordinators are up at once and take the same short bursts, so that a machine whose
+    speed drifts slows both alike."""
+    with contextlib.ExitStack() as stack:
+        brokers = [stack.enter_context(stage.broker()) for _ in trees]
+        for broker, tree in zip(brokers, trees, strict=True):
+            stack.enter_context(throughput.region(broker, "greedy", 1_000, tree=tree))
+        seeds = count(10)
+        for name, size, window in (("one at a time", 40, 1), ("pipelined", 250, 250)):
+            bursts = [
+                [1 / throughput.load(broker.port, size, window, seed).per_s for broker in brokers]
+                for seed in islice(seeds, BURSTS)
+            ]
+            then, now = map(median, zip(*bursts, strict=True))
+            gain = median(old / new for old, new in bursts)
+            measured = f"{ms(now)} against {ms(then)}: {gain:.2f}× as quick"
+            yield Row(f"Greedy to its durable reply, {name}", measured, "1.3×", gain >= 1.3)
 
 
 def driving(tree: Path, path: Path, drivers: Drivers) -> tuple[float, float]:

@@ -23,6 +23,7 @@ log = structlog.get_logger()
 
 CONNECT_TIMEOUT_S = 10.0
 READS_PER_TURN = 256
+_READ_BYTES = 16_384
 _QUICKACK, _CORK = (getattr(socket, name, None) for name in ("TCP_QUICKACK", "TCP_CORK"))
 
 
@@ -67,6 +68,21 @@ class Session:
         return int((self.persistent or self.manual_ack) and topic not in self.unqueued)
 
 
+class _BufferedClient(paho.Client):
+    """paho asks the socket three times for each packet. This reads all that has come at once."""
+
+    unread, _read_to = b"", 0
+
+    def _sock_recv(self, bufsize: int) -> bytes:
+        if not self.unread:
+            self.unread, self._read_to = super()._sock_recv(_READ_BYTES), 0
+        part = self.unread[self._read_to : self._read_to + bufsize]
+        self._read_to += len(part)
+        if self._read_to == len(self.unread):
+            self.unread = b""
+        return part
+
+
 class Connection:
     def __init__(
         self,
@@ -78,7 +94,7 @@ class Connection:
         self._session, self._on_message, self._on_confirmed = session, on_message, on_confirmed
         self._ready: asyncio.Future[LinkError | None] = self._loop.create_future()
         self.closed = asyncio.Event()
-        self._client: paho.Client
+        self._client: _BufferedClient
         self._socket: Any = None
         self._tcp: socket.socket
         self._fd = -1
@@ -146,7 +162,7 @@ class Connection:
         self._pause = None
         if self._socket is not None:
             self._loop.add_reader(self._fd, self._read)
-            self._read()  # TLS may hold decrypted bytes that the selector cannot see
+            self._read()  # the selector cannot see what is buffered
 
     def disconnect(self) -> None:
         """Leave politely: the broker discards the will."""
@@ -163,8 +179,8 @@ class Connection:
 
     def _configured(
         self, broker: Broker, address: Address, will: Publication | None
-    ) -> paho.Client:
-        client = paho.Client(
+    ) -> _BufferedClient:
+        client = _BufferedClient(
             CallbackAPIVersion.VERSION2,
             self._session.client_id,
             clean_session=not self._session.persistent,
@@ -239,7 +255,8 @@ class Connection:
                 self._tcp.setsockopt(socket.IPPROTO_TCP, option, value)
 
     def _buffered(self) -> bool:
-        return isinstance(self._tcp, ssl.SSLSocket) and self._tcp.pending() > 0
+        decrypted = isinstance(self._tcp, ssl.SSLSocket) and self._tcp.pending() > 0
+        return decrypted or bool(self._client.unread)
 
     def _write_soon(self) -> None:
         if not self._write_due:

@@ -14,8 +14,10 @@ _RFC3339 = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:
 
 
 def _utc(value: object) -> datetime:
-    if isinstance(value, str) and _RFC3339.fullmatch(value.upper()):
-        value = datetime.fromisoformat(value.upper())
+    if isinstance(value, str) and _RFC3339.fullmatch(text := value.upper()):
+        value = datetime.fromisoformat(text)
+        if value.tzinfo is UTC:
+            return value
     if not isinstance(value, datetime) or value.utcoffset() is None:
         raise ValueError("must be an RFC 3339 time with an offset, such as 2027-01-05T09:00:00Z")
     try:
@@ -36,8 +38,12 @@ def fold_capability(name: str) -> str:
 
 
 def _folded(names: list[str]) -> list[str]:
-    folded = sorted({fold_capability(name) for name in names})
-    if not all(0 < len(name) <= limits.CAPABILITY_CHARS for name in folded):
+    return sorted(set(map(_capability, names)))
+
+
+def _capability(name: str) -> str:
+    folded = name.lower().strip() if name.isascii() else fold_capability(name)
+    if not 0 < len(folded) <= limits.CAPABILITY_CHARS:
         raise ValueError(f"each must be 1 to {limits.CAPABILITY_CHARS} characters, and not blank")
     return folded
 

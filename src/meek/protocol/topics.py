@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from meek.protocol.errors import MeekError
@@ -50,7 +51,7 @@ class Topics:
     def __post_init__(self) -> None:
         checked_name("region", self.region)
 
-    @property
+    @cached_property
     def prefix(self) -> str:
         return f"meek/v1/{self.region}/"
 

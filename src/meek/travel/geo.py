@@ -27,7 +27,8 @@ class Place:
 
     def __post_init__(self) -> None:
         lat, lon = math.radians(self.lat), math.radians(self.lon)
-        xyz = (math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), math.sin(lat))
+        across = math.cos(lat)
+        xyz = (across * math.cos(lon), across * math.sin(lon), math.sin(lat))
         object.__setattr__(self, "xyz", xyz)
 
 

@@ -1,7 +1,6 @@
 """The one interface to travel: times from and to a place, and the way between two."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -11,8 +10,7 @@ from meek.travel.geo import Floats, Place
 from meek.travel.zones import Zones
 
 
-@dataclass(frozen=True, slots=True)
-class Pace:
+class Pace(NamedTuple):
     """How a phone gets about."""
 
     max_speed_kmh: float

@@ -22,7 +22,6 @@ _REMEMBERED = 8
 _WANDER_KM = 0.075
 # A phone's top speed is a figure to plan by, and real trips beat it.
 _SPEEDING = 1.25
-_NULL_ISLAND = Place(0.0, 0.0)
 _NO_VEHICLE_IS_FASTER = Pace(200.0)
 
 
@@ -95,7 +94,7 @@ def locate(belief: Belief, fix: Fix, terms: Terms, due_at: Place | None, misdate
     known, doubted = belief.fix, belief.doubted
     if known and fix.at < known.at - SKEW_S and not belief.undated:
         return True  # we know of somewhere that it has been since
-    if not _plausible(fix, known, doubted, terms.pace, due_at):
+    if not _plausible(fix, known, doubted, terms, due_at):
         belief.doubted = fix
         return False
     belief.fix, belief.doubted, belief.undated = fix, None, misdated
@@ -103,14 +102,15 @@ def locate(belief: Belief, fix: Fix, terms: Terms, due_at: Place | None, misdate
 
 
 def _plausible(
-    fix: Fix, known: Fix | None, doubted: Fix | None, pace: Pace, due_at: Place | None
+    fix: Fix, known: Fix | None, doubted: Fix | None, terms: Terms, due_at: Place | None
 ) -> bool:
     place = fix.place
-    if due_at is None and place != _NULL_ISLAND:
+    if due_at is None and (fix.lat or fix.lon):
         return True
+    pace = terms.pace
     if (known and _could_reach(known, fix, pace)) or (due_at and is_near(place, due_at)):
         return True
-    if doubted is None or (due_at and place == _NULL_ISLAND):
+    if doubted is None or (due_at and not (fix.lat or fix.lon)):
         return False  # a receiver with no lock says 0,0 again and again
     if _could_reach(doubted, fix, pace):
         return True

@@ -204,9 +204,9 @@ class TaskRecord:
         return Task.of_team([self.member_task(index) for index in range(len(self.members))])
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass
 class Fix:
-    """Where a phone was, and when."""
+    """Where a phone was, and when. None is ever changed, but a frozen one is slower to make."""
 
     lat: float = 0.0
     lon: float = 0.0
@@ -216,9 +216,8 @@ class Fix:
     def of(cls, place: Place, at: float) -> "Fix":
         return cls(place.lat, place.lon, at)
 
-    @property
-    def place(self) -> Place:
-        return Place(self.lat, self.lon)
+    def __post_init__(self) -> None:
+        self.place = Place(self.lat, self.lon)
 
 
 @dataclass(frozen=True, slots=True)

@@ -81,7 +81,7 @@ def _hear_state(step: Step, phone: PhoneRecord, state: PhoneState, report: Incom
     ahead_s = phone.origin.at - fix.at
     if belief.fix is fix and ahead_s > 0 and (overrules_origin or ahead_s <= beliefs.SKEW_S):
         phone.origin = Fix(phone.origin.lat, phone.origin.lon, fix.at)
-    if not phone.enrolled or terms != phone.terms:
+    if not phone.enrolled or (terms is not phone.terms and terms != phone.terms):
         _take_terms(step, phone, terms)
 
 

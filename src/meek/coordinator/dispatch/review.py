@@ -7,6 +7,7 @@ new alert, and notes when to look again.
 import heapq
 import math
 from collections.abc import Container
+from typing import NamedTuple
 
 from meek.coordinator.dispatch.assessment import Assessment, Prospect, Trouble
 from meek.coordinator.dispatch.belief import has_wandered
@@ -34,15 +35,23 @@ _DRIFT_S = 60.0
 _FORESEEABLE_S = 10 * limits.NOTICE_S
 
 
+class _Calm(NamedTuple):
+    """A phone with nothing in doubt. Most positions come from such phones, and need no review."""
+
+    idle: bool = False
+    stands_by_until: float = -math.inf
+    """Where it waits to leave for a booking."""
+    look_at: float = -math.inf
+    """Where it is on the way."""
+
+
 class Reviews:
     def __init__(self) -> None:
         self._due: dict[str, float] = {}
         self._queue: list[tuple[float, str]] = []
         self._freed: dict[str, set[str]] = {}
         """Phones that have gained free time, each with the urgent tasks since offered it."""
-        self._calm: dict[str, tuple[float, float]] = {}
-        """Phones with nothing in doubt: until when each stands by, and when it is next looked at
-        if it is on the way."""
+        self._calm: dict[str, _Calm] = {}
         self._not_before: dict[str, float] = {}
         """Phones with long plans: when a report may next lead to a review."""
         self._tried: dict[str, dict[str, tuple[float, Trouble]]] = {}
@@ -80,12 +89,17 @@ class Reviews:
     def note_report(self, step: Step, phone: PhoneRecord, kind: str) -> None:
         """Have the phone reviewed, unless its report can wait or changes nothing."""
         name, now = phone.id, step.now
-        if kind == "state" and name in self._calm and name not in step.touched:
-            stands_by_until, look_at = self._calm[name]
-            if now < stands_by_until and not has_wandered(phone.origin.place, phone.position.place):
+        if kind == "state" and name not in step.touched and (calm := self._calm.get(name)):
+            position = phone.position
+            if calm.idle:
+                if position.place.xyz != phone.origin.place.xyz:
+                    phone.origin = position
+                    step.state.scheduler.schedule.move(name, position.place)
                 return
-            if now < look_at:
-                self.wake(name, look_at)
+            if now < calm.stands_by_until and not has_wandered(phone.origin.place, position.place):
+                return
+            if now < calm.look_at:
+                self.wake(name, calm.look_at)
                 return
         step.touch(phone)
         if (size := len(step.state.seats.get(name, ()))) >= _LONG_PLAN:
@@ -151,14 +165,16 @@ class Reviews:
 
     def _note_calm(self, step: Step, phone: PhoneRecord, found: Assessment) -> None:
         prospects = found.prospects
-        if not (prospects and found.takes_work) or phone.post or phone.unbooked_work:
+        if not found.takes_work or phone.post or phone.unbooked_work:
             return
-        if prospects[0].seat.planned.started or any(p.alert or p.trouble for p in prospects):
+        if not prospects:
+            self._calm[phone.id] = _Calm(idle=True)
+        elif prospects[0].seat.planned.started or any(p.alert or p.trouble for p in prospects):
             return
-        if phone.position.at > found.leave_by:
-            self._calm[phone.id] = -math.inf, step.now + _CALM_S
+        elif phone.position.at > found.leave_by:
+            self._calm[phone.id] = _Calm(look_at=step.now + _CALM_S)
         elif all(prospect.start == prospect.seat.booking.start for prospect in prospects):
-            self._calm[phone.id] = found.leave_by, -math.inf
+            self._calm[phone.id] = _Calm(stands_by_until=found.leave_by)
 
     def _remedy(self, step: Step, phone: PhoneRecord, prospects: list[Prospect]) -> bool:
         """Act on troubles, the most pressing first. Return whether the plan has changed."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import lru_cache
 
 from meek.coordinator.dispatch.records import PhoneRecord, Terms
 from meek.coordinator.scheduling.model import Phone
@@ -9,15 +10,19 @@ from meek.protocol.messages import PhoneState
 
 Span = tuple[float, float]
 
+# Every report repeats its phone's terms, and the very same object is the quickest to compare.
+_shared_terms = lru_cache(maxsize=4096)(Terms)
+
 
 def terms_of(state: PhoneState) -> Terms:
-    return Terms(
+    breaks = [(b.start.timestamp(), b.end.timestamp()) for b in state.breaks or ()]
+    return _shared_terms(
         tuple(state.capabilities),
         state.max_speed_kmh,
         state.mode or "car",
         state.available_from.timestamp() if state.available_from else None,
         state.available_until.timestamp() if state.available_until else None,
-        _merged((b.start.timestamp(), b.end.timestamp()) for b in state.breaks or ()),
+        _merged(breaks) if breaks else (),
         state.confirms,
         bool(state.takes_posts),
     )

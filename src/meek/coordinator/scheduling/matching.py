@@ -36,4 +36,4 @@ def match(candidates: Sequence[Sequence[int]], without: int | None = None) -> Ma
 def indispensable(candidates: Sequence[Sequence[int]]) -> list[int]:
     """The phones without which these members could not all have one."""
     scarce = [phones for phones in candidates if len(phones) <= len(candidates)]
-    return [phone for phone in match(scarce).member_of if match(scarce, phone).short]
+    return [p for p in match(scarce).member_of if match(scarce, p).short] if scarce else []

@@ -67,6 +67,10 @@ class Phone:
     def pace(self) -> Pace:
         return Pace(self.max_speed_kmh, self.mode)
 
+    def at(self, place: Place) -> "Phone":
+        hours = (self.available_until, self.available_from, self.breaks)
+        return Phone(self.id, place, self.capabilities, self.max_speed_kmh, *hours, self.mode)
+
 
 @dataclass(frozen=True, slots=True)
 class Booking:
@@ -127,7 +131,7 @@ class Plan:
         return Plan(self.phone, bookings, self.takes_work, self.busy_until, self.seen)
 
     def starting_from(self, place: Place) -> "Plan":
-        return replace(self, phone=replace(self.phone, place=place), seen=None)
+        return Plan(self.phone.at(place), self.bookings, self.takes_work, self.busy_until)
 
     def place_before(self, position: int) -> Place:
         return self.bookings[position - 1].task.place if position else self.phone.place

@@ -100,6 +100,13 @@ class Schedule:
         else:
             self.put(plan)
 
+    def move(self, phone_id: str, place: Place) -> None:
+        """Like `put`, for a phone with no bookings that is now at another place."""
+        plan = self.plans[phone_id] = self.plans[phone_id].starting_from(place)
+        assert not (plan.bookings or self._trials)
+        for row in self._rows[phone_id]:
+            self.gaps.data[:6, row] = place.xyz * 2
+
     def adopt(self, plans: Mapping[str, Plan]) -> None:
         """Carry out a decision. The simulator and the coordinator both book this way."""
         for plan in plans.values():

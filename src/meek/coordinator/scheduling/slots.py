@@ -84,7 +84,13 @@ class Slots:
         )
 
 
-def find_slots(schedule: Schedule, task: Task, ready_at: float | Floats, eligible: Bools) -> Slots:
+def find_slots(
+    schedule: Schedule,
+    task: Task,
+    ready_at: float | Floats,
+    eligible: Bools,
+    soonest_only: bool = False,
+) -> Slots:
     """Slots among the `eligible` rows, for phones that cannot leave before `ready_at`.
 
     A gap ahead of a booking that the phone leaves for before `ready_at` needs no rule of its own:
@@ -94,30 +100,27 @@ def find_slots(schedule: Schedule, task: Task, ready_at: float | Floats, eligibl
     schedule.effort += _EFFORT_ON_ROADS if travel.path else _EFFORT
     first_ready_at = float(ready_at.min()) if isinstance(ready_at, np.ndarray) else ready_at
     earliest_end = max(first_ready_at, task.not_before) + task.duration_s
-    in_time = table.free_at <= task.start_by + TIME_TOLERANCE_S
-    in_time &= table.due_at >= earliest_end - TIME_TOLERANCE_S
-    rows = (schedule.padded(eligible) & in_time).nonzero()[0]
+    open_rows = table.free_at <= task.start_by + TIME_TOLERANCE_S
+    open_rows &= table.due_at >= earliest_end - TIME_TOLERANCE_S
+    rows = (schedule.padded(eligible) & open_rows).nonzero()[0]
     gaps = table.take(rows)
     leaves_at = ready_at[rows] if isinstance(ready_at, np.ndarray) else ready_at
     move = travel.trips_to(task.place, gaps.origins, longest_move_s(task, first_ready_at))
     start = gaps.earliest_start(move.time_s, leaves_at, task.not_before)
 
-    onward_s = np.zeros(len(rows))
-    in_time = start < task.start_by + 1
+    # Only a gap that holds the task itself is worth the trip on to its next booking.
+    latest = gaps.latest_start(0.0, task.duration_s, task.finish_by)
+    fit = fits(start, latest) & (start < np.inf)
     is_tied = (gaps.onward_s_per_km > 0) | (gaps.onward_within_s < np.inf)
-    if len(tied := (is_tied & in_time).nonzero()[0]):
-        onward_s[tied] = _onward_s(travel, task, gaps.take(tied), start.take(tied))
-    latest = gaps.latest_start(onward_s, task.duration_s, task.finish_by)
-    found = (fits(start, latest) & in_time).nonzero()[0]
-    return Slots(
-        schedule,
-        rows[found],
-        gaps.take(found),
-        start[found],
-        latest[found],
-        move.distance_km[found],
-        move.time_s[found],
-    )
+    if soonest_only:
+        fit &= start <= start.min(where=fit & ~is_tied, initial=np.inf)
+    if len(tied := (is_tied & fit).nonzero()[0]):
+        some, their_start = gaps.take(tied), start.take(tied)
+        onward_s = _onward_s(travel, task, some, their_start)
+        latest[tied] = some.latest_start(onward_s, task.duration_s, task.finish_by)
+        fit[tied] = fits(their_start, latest.take(tied))
+    found = fit.nonzero()[0]
+    return Slots(schedule, rows, gaps, start, latest, move.distance_km, move.time_s).take(found)
 
 
 def _onward_s(travel: Travel, task: Task, gaps: Gaps, start: Floats) -> Floats:
@@ -135,7 +138,3 @@ def _onward_s(travel: Travel, task: Task, gaps: Gaps, start: Floats) -> Floats:
 def longest_move_s(task: Task, ready_at: float) -> float:
     """No search for a way to the task need go further."""
     return max(0.0, task.start_by - ready_at) + 1
-
-
-def earliest_start(slots: Slots) -> float | None:
-    return float(slots.start.min()) if len(slots) else None

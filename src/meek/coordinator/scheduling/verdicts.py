@@ -9,7 +9,7 @@ import numpy as np
 from meek.coordinator.scheduling.choice import Choice
 from meek.coordinator.scheduling.gaps import Bools, Ints
 from meek.coordinator.scheduling.model import TIME_TOLERANCE_S
-from meek.coordinator.scheduling.slots import earliest_start, find_slots, longest_move_s
+from meek.coordinator.scheduling.slots import find_slots, longest_move_s
 from meek.protocol.text import count, span
 from meek.travel.geo import Floats, Place, distances_km
 from meek.travel.model import Ends
@@ -54,15 +54,16 @@ class Verdicts:
         heads = self._heads = schedule.is_head.nonzero()[0]
         gaps = schedule.gaps
         self._places = gaps.origin.take(heads, axis=1)
-        if len(there := (gaps.due_at[heads] <= choice.now).nonzero()[0]):
+        if len(there := (gaps.due_at.take(heads) <= choice.now).nonzero()[0]):
             self._places[:, there] = gaps.target.take(heads[there], axis=1)
         # Only a search of the whole map tells a phone that is cut off from one that is far away.
         travel, within_s = schedule.travel, math.inf
         if len(choice.slots) and not travel.closures:
             within_s = longest_move_s(task, choice.now)
-        ends = Ends(self._places, gaps.s_per_km[heads], gaps.mode_index[heads])
+        ends = Ends(self._places, gaps.s_per_km.take(heads), gaps.mode_index.take(heads))
         time_s, self.distance_km = travel.trips_to(task.place, ends, within_s)
-        if len(lost := np.isinf(time_s).nonzero()[0]):
+        lost = np.isinf(time_s).nonzero()[0] if travel.path else heads[:0]
+        if len(lost):
             self.distance_km[lost] = distances_km(self._places[:, lost], task.place.xyz)
         self._arrival = choice.ready_at + time_s
         end = np.maximum(self._arrival, task.not_before) + (task.duration_s - TIME_TOLERANCE_S)
@@ -111,7 +112,8 @@ class Verdicts:
         task, schedule = self._task, self._schedule
         eligible = self._offered & self._capable
         unbounded = replace(task, finish_by=math.inf)
-        earliest = earliest_start(find_slots(schedule, unbounded, self._ready_at, eligible))
+        starts = find_slots(schedule, unbounded, self._ready_at, eligible, soonest_only=True).start
+        earliest = float(starts.min()) if len(starts) else None
         reason, detail = self._cause()
         return Rejection(reason, detail + self._swap_hint(), earliest)
 

@@ -60,6 +60,7 @@ class Coordinator:
         self.ready = asyncio.Event()
         self._chores_at = self._heartbeat_at = self._state_since = 0.0
         self._resumed = self._stopping = False
+        self._most_requests = BATCH
 
     def stop(self) -> None:
         """`run` returns once the batch at hand is out."""
@@ -117,14 +118,16 @@ class Coordinator:
         if signal in (Signal.LEDGER_FAILED, Signal.LEDGER_BACK):
             self.links.announce()
 
-    def _waiting(self, most: int) -> tuple[list[Delivery], list[Delivery]]:
+    def _waiting(
+        self, most_reports: int, most_requests: int
+    ) -> tuple[list[Delivery], list[Delivery]]:
         """The reports and the requests that this state has it handle."""
         duties, links = DUTIES[self.state], self.links
-        reports = links.reports.first(most) if duties.reports else []
+        reports = links.reports.first(most_reports) if duties.reports else []
         if not (duties.requests and links.has_room):
             return reports, []
         ready = self._is_ready if duties.requests == "all" else self._cannot_wait
-        return reports, links.requests.first(most, ready)
+        return reports, links.requests.first(most_requests, ready)
 
     def _is_ready(self, request: Delivery) -> bool:
         waited_s = self._solver.working_for_s(request)
@@ -141,7 +144,7 @@ class Coordinator:
         links = self.links
         await links.read_questions(BATCH_S)
         links.stirred.clear()
-        reports, requests = self._waiting(1)
+        reports, requests = self._waiting(1, 1)
         if self._solver.searching and not (requests and requests[0].lane == EMERGENCY):
             self._solver.search_some()
             await asyncio.sleep(0.001)  # long enough for what came meanwhile to be read
@@ -163,7 +166,8 @@ class Coordinator:
     async def _turn(self) -> None:
         if chores := steady_s() >= self._chores_at:
             self._chores_at = steady_s() + CHORES_EVERY_S
-        batch = self._guard.batch(*self._waiting(BATCH), timed=DUTIES[self.state].commits)
+        waiting = self._waiting(BATCH, self._most_requests)
+        batch = self._guard.batch(*waiting, timed=DUTIES[self.state].commits)
         try:
             changes = await self._decide(batch, chores)
             stands = await self._commit(changes, chores)
@@ -203,6 +207,8 @@ class Coordinator:
         if put_off := batch.at_hand:
             del batch.requests[batch.requests.index(put_off) :]
             put_off.input, batch.at_hand = changes.put_off, None
+        # Each request in a batch is looked up in the ledger, so take few more than will be handled.
+        self._most_requests = min(BATCH, 8 + len(batch.requests) * 5 // 4)
         if changes.puzzle:
             self._solver.start(put_off, changes.puzzle)
         return changes

@@ -61,6 +61,11 @@ class Links:
         share: Floats = np.clip(km / np.maximum(self.km[link], 1e-12), 0.0, 1.0)
         return share
 
+    def plain_share_at(self, step: int, part: float) -> float:
+        link, along = self.link_of.item(step), self._along_km.item
+        km = along(step) + part * (along(step + 1) - along(step)) - along(self.first.item(link))
+        return min(max(km / max(self.km.item(link), 1e-12), 0.0), 1.0)
+
     def line(self, link: int, begin: float, end: float) -> tuple[Floats, Floats]:
         """The places from one share of a link to another, and the share at each."""
         points = slice(self.first[link], self.first[link + 1])

@@ -18,7 +18,7 @@ from scipy.sparse.csgraph import dijkstra
 from meek.travel.geo import Floats
 from meek.travel.roads.graph import Graph
 from meek.travel.roads.links import Ints, Links
-from meek.travel.roads.searches import Searches
+from meek.travel.roads.searches import Corridors, Searches
 from meek.travel.roads.snapping import Snapper, Spots
 
 _TICKS_PER_S, _UNITS_PER_KM, _TICK = 100, 10_000, 2.0**25
@@ -33,6 +33,11 @@ def cost_of(time_s: Any, km: Any = 0.0) -> Any:
 def time_and_km(cost: Floats) -> tuple[Floats, Floats]:
     ticks = np.floor(cost / _TICK)
     units = np.subtract(cost, ticks * _TICK, out=cost.copy(), where=cost < np.inf)
+    return ticks / _TICKS_PER_S, units / _UNITS_PER_KM
+
+
+def plain_time_and_km(cost: float) -> tuple[float, float]:
+    ticks, units = divmod(cost, _TICK) if cost < np.inf else (cost, cost)
     return ticks / _TICKS_PER_S, units / _UNITS_PER_KM
 
 
@@ -96,7 +101,7 @@ class Network:
         self, layout: Layout, low: Floats, high: Floats, kept_bytes: int = _KEPT_BYTES
     ) -> None:
         self.layout, self._low, self._high = layout, low, high
-        self._kept = Searches(kept_bytes)
+        self._kept, self._corridors = Searches(kept_bytes), Corridors()
 
     def searched_s(self, spot: Spot, outward: bool) -> float:
         """How far a kept search from this spot went; below zero if there is none."""
@@ -119,6 +124,45 @@ class Network:
         # Past the limit, a quicker way may not have been looked at.
         costs[costs > cost_of(self._kept.within_s(key)) + _TICK] = np.inf
         return costs
+
+    def known_cost(self, origin: Spot, target: Spot) -> float | None:
+        """As `costs`, for spots on different links, if that takes no search. It is in plain floats,
+        since each report of a phone on its way asks for it."""
+        if labels := self._corridors.labels(target, origin.link):
+            return self._onward(origin, labels)
+        if (within_s := self.searched_s(target, False)) < 0:
+            return None
+        states = self.layout.state_of[2 * origin.link : 2 * origin.link + 2]
+        cost = self._onward(origin, self._kept.labels((target, False), states).tolist())
+        return cost if cost <= (within_s * _TICKS_PER_S - 1) * _TICK else None
+
+    def search_way(self, origin: Spot, target: Spot, within_s: float) -> None:
+        """Search inward from the target, and keep the roads along the way from the origin."""
+        layout, arc_of = self.layout, self.layout.graph.arc
+        labels, onward = self._search(target, False, within_s, return_predecessors=True)
+        self._kept.add((target, False), within_s, labels)
+        near = [np.zeros(0, np.int32)]
+        for state in layout.state_of[2 * origin.link : 2 * origin.link + 2].tolist():
+            while 0 <= state < layout.states:
+                near += (t.far[t.rows[state] : t.rows[state + 1]] for t in layout.turns.values())
+                state = onward[state]
+        links = np.unique(arc_of[np.concatenate(near)] >> 1)
+        states = layout.state_of[2 * links[:, None] + [0, 1]]
+        # An arc that was not reached may only have lain beyond the search.
+        certain = ((labels[states] < np.inf) | (states > layout.states)).all(axis=1)
+        self._corridors.add(target, links[certain], labels[states[certain]])
+
+    def _onward(self, origin: Spot, labels: list[float]) -> float:
+        """The cost from a spot, given the labels of its link's two arcs."""
+        layout, (link, share), best = self.layout, origin, np.inf
+        km = layout.links.km.item(link)
+        ways = ((share, share > self._high.item(link)), (1 - share, share < self._low.item(link)))
+        for arc, label, (done, is_open) in zip((2 * link, 2 * link + 1), labels, ways, strict=True):
+            if is_open:
+                ticks = round(layout.time_s.item(arc) * done * _TICKS_PER_S)
+                behind = ticks * _TICK + round(km * done * _UNITS_PER_KM)
+                best = min(best, label + layout.cost.item(arc) - behind)
+        return best
 
     def stretches(self, origin: Spot, target: Spot, within_s: float) -> list[Stretch]:
         """The quickest way, which must be known to take no longer than this."""

@@ -1,7 +1,7 @@
-"""The latest searches, within a budget of memory.
+"""What is kept of searches, within a budget of memory.
 
-Every report of a phone on its way asks for the trip to the same task again. Such a search reaches
-little of the map, and only that part is kept, so that there is room for one to each task.
+The latest are kept whole. A phone on its way asks for the trip to the same task again and again,
+and there is no room for a search to each task, so of those only the roads along the way are kept.
 """
 
 from collections import OrderedDict
@@ -14,6 +14,7 @@ from meek.travel.geo import Floats
 from meek.travel.roads.links import Ints
 
 _OVERHEAD_BYTES = 1024
+_KEPT_LINKS = 2_000_000
 
 
 class _Search(NamedTuple):
@@ -54,3 +55,27 @@ class Searches:
             return labels[states]
         index = known.searchsorted(states)
         return np.where(known[index] == states, labels[index], np.inf)
+
+
+class Corridors:
+    """For each target, the labels of both arcs of each link along the ways there."""
+
+    def __init__(self) -> None:
+        self._kept: OrderedDict[Hashable, tuple[Ints, Floats]] = OrderedDict()
+        self._links = 0
+
+    def add(self, target: Hashable, links: Ints, labels: Floats) -> None:
+        old_links, old_labels = self._kept.pop(target, (links[:0], labels[:0]))
+        links, first = np.unique(np.concatenate([links, old_links]), return_index=True)
+        self._kept[target] = links, np.concatenate([labels, old_labels])[first]
+        self._links += len(links) - len(old_links)
+        while self._links > _KEPT_LINKS:
+            self._links -= len(self._kept.popitem(last=False)[1][0])
+
+    def labels(self, target: Hashable, link: int) -> list[float] | None:
+        if target not in self._kept:
+            return None
+        self._kept.move_to_end(target)
+        links, labels = self._kept[target]
+        index = links.searchsorted(link)
+        return labels[index].tolist() if index < len(links) and links[index] == link else None

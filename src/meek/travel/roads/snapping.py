@@ -1,11 +1,13 @@
 """Where places join the roads."""
 
+import math
+import struct
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from meek.travel.geo import EARTH_RADIUS_KM, Floats
+from meek.travel.geo import EARTH_RADIUS_KM, Floats, Vector
 from meek.travel.roads.links import Bools, Ints, Links
 
 OFF_MAP_KM = 1.0
@@ -15,6 +17,7 @@ _CANDIDATES = 10
 # At a junction every road is as near. A two-way one leaves every direction open.
 _ONE_WAY_KM = 0.001
 _REMEMBERED = 50_000
+_PACKED = struct.Struct("3d")
 
 
 class Spots(NamedTuple):
@@ -57,6 +60,16 @@ class Snapper:
             found = self._known.take([self._row[key] for key in keys], axis=1)
         return Spots(found[0].astype(np.intp), found[1], found[2])
 
+    def spot(self, xyz: Vector) -> tuple[int, float, float]:
+        """As `spots`, for one place and in plain floats."""
+        if (row := self._row.get(key := _PACKED.pack(*xyz))) is None:
+            if len(self._row) >= _REMEMBERED:
+                self._row.clear()
+            row = self._row[key] = len(self._row)
+            self._known[:, row] = self._nearest_one(*xyz)
+        link, share, off_km = self._known[:, row].tolist()
+        return int(link), share, off_km
+
     def links_near(self, xyz: Floats) -> Ints:
         """Quickly and roughly; -1 where none is within `OFF_MAP_KM`."""
         reach = OFF_MAP_KM / EARTH_RADIUS_KM
@@ -74,3 +87,19 @@ class Snapper:
         link = links.link_of[step]
         best = np.arange(len(km)), (km + _ONE_WAY_KM * ~self._two_way[link]).argmin(axis=1)
         return np.array([link[best], links.share_at(step[best], part[best]), km[best]])
+
+    def _nearest_one(self, x: float, y: float, z: float) -> tuple[int, float, float]:
+        links, best = self._links, (math.inf, 0, 0.0, 0.0)
+        _, marks = self._marks.query((x, y, z), min(_CANDIDATES, len(self._step)))
+        for step in dict.fromkeys(self._step[np.atleast_1d(marks)].tolist()):
+            (ax, bx), (ay, by), (az, bz) = links.xyz[:, step : step + 2].tolist()
+            sx, sy, sz, ox, oy, oz = bx - ax, by - ay, bz - az, x - ax, y - ay, z - az
+            part = (ox * sx + oy * sy + oz * sz) / max(sx * sx + sy * sy + sz * sz, 1e-30)
+            part = min(max(part, 0.0), 1.0)
+            dx, dy, dz = ox - part * sx, oy - part * sy, oz - part * sz
+            km = math.sqrt(dx * dx + dy * dy + dz * dz) * EARTH_RADIUS_KM
+            if km < best[0]:
+                rank = km if self._two_way.item(links.link_of.item(step)) else km + _ONE_WAY_KM
+                best = (rank, step, part, km) if rank < best[0] else best
+        _, step, part, km = best
+        return links.link_of.item(step), links.plain_share_at(step, part), km

@@ -18,9 +18,9 @@ from meek.travel.geo import Floats, Place, distance_km, distances_km, rough_dist
 from meek.travel.model import Ends, Pace, Trip, Trips, Way
 from meek.travel.roads.closing import open_ends
 from meek.travel.roads.links import Box
-from meek.travel.roads.network import Network, Spot, time_and_km
+from meek.travel.roads.network import Network, Spot, plain_time_and_km, time_and_km
 from meek.travel.roads.roadmap import RoadMap
-from meek.travel.roads.snapping import Spots
+from meek.travel.roads.snapping import OFF_MAP_KM, Spots
 from meek.travel.roads.way import RoadWay
 from meek.travel.straight import StraightWay
 from meek.travel.zones import Zones
@@ -73,7 +73,9 @@ class Roads:
         return len(self._map.cuts((*self.closures, closure))[-1].link) > 0
 
     def off_map(self, place: Place) -> bool:
-        return bool(self._map.spots(_column(place), self._map.modes[0])[1][0])
+        with self._map.lock:
+            near = self._map.layout(self._map.modes[0]).snapper.spot(place.xyz)[2] <= OFF_MAP_KM
+        return not near and bool(self._map.spots(_column(place), self._map.modes[0])[1][0])
 
     def zones(self, mode: str) -> Zones | None:
         return self._map.zones(mode) if mode in self._map.modes else None
@@ -120,19 +122,28 @@ class Roads:
         km = distance_km(origin, target)
         if km == 0 or pace.mode not in self._map.modes:
             return Trip(km * pace.s_per_km, km)
-        xyz = np.column_stack([origin.xyz, target.xyz])
-        spots, network = self._map.spots(xyz, pace.mode)[0], self._network(pace.mode)
+        network, snapper = self._network(pace.mode), self._map.layout(pace.mode).snapper
+        start, end = snapper.spot(origin.xyz), snapper.spot(target.xyz)
+        a, b, start_km, end_km = Spot(*start[:2]), Spot(*end[:2]), start[2], end[2]
+        # `_by_road` has the rules for places that are off the map, or next door to each other.
+        plain = max(start_km, end_km) <= OFF_MAP_KM and a.link != b.link and km > _NEXT_DOOR_KM
+        if plain and (cost := network.known_cost(a, b)) is not None:
+            road_s, road_km = plain_time_and_km(cost)
+            road_s += (end_km + start_km) * _OFF_ROAD_S_PER_KM[pace.mode]
+            return Trip(max(road_s, km * pace.s_per_km), max(road_km + (end_km + start_km), km))
         # A phone moves and its task stays, so the search from the target is the one to keep.
-        inward_s = network.searched_s(_spot(spots, 1), False)
-        outward_s = network.searched_s(_spot(spots, 0), True)
+        inward_s, outward_s = network.searched_s(b, False), network.searched_s(a, True)
         outward = outward_s > inward_s
-        place, other = (origin, xyz[:, 1:]) if outward else (target, xyz[:, :1])
-        likely_s = 1.25 * float(self.estimates_s(xyz[:, :1], xyz[:, 1:], pace)[0, 0]) + _FIRST_TRY_S
+        place, other = (origin, _column(target)) if outward else (target, _column(origin))
+        estimate_s = float(self.estimates_s(_column(origin), _column(target), pace)[0, 0])
+        likely_s = 1.25 * estimate_s + _FIRST_TRY_S
         for within_s in sorted({max(inward_s, outward_s), likely_s, 3 * likely_s, math.inf} - {-1}):
-            time_s, road_km = self._by_road(place, outward, other, pace.mode, within_s)
-            if time_s[0] < math.inf:
+            if plain and not outward and within_s > inward_s:
+                network.search_way(a, b, within_s)
+            found = self._by_road(place, outward, other, pace.mode, within_s)
+            if found.time_s[0] < math.inf:
                 break
-        return Trip(max(float(time_s[0]), km * pace.s_per_km), float(road_km[0]))
+        return Trip(max(float(found.time_s[0]), km * pace.s_per_km), float(found.distance_km[0]))
 
     def _many(self, place: Place, outward: bool, ends: Ends, within_s: float) -> Trips:
         km = distances_km(ends.xyz, place.xyz)
