@@ -18,7 +18,7 @@ Bools = NDArray[np.bool_]
 FIELDS = 12
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Gaps:
     """Gaps along the second axis of `data`. A plan of n bookings has n + 1."""
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from meek.travel.geo import Place
 from meek.travel.model import Pace, Trip
@@ -99,8 +100,7 @@ class Booking:
         return replace(self, start=start, expected_end=None)
 
 
-@dataclass(frozen=True, slots=True)
-class Leg:
+class Leg(NamedTuple):
     """The journey to a booking."""
 
     origin: Place

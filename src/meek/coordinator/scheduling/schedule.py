@@ -4,7 +4,6 @@ import contextlib
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
@@ -15,10 +14,6 @@ from meek.travel.model import Travel
 from meek.travel.straight import STRAIGHT_LINE
 
 _FIRST_CAPACITY = 32
-
-
-def _cut_off(leg: Leg) -> bool:
-    return leg.trip.time_s == math.inf and not leg.booking.started
 
 
 def _shape(plan: Plan) -> tuple[object, ...]:
@@ -79,13 +74,9 @@ class Schedule:
             self._grow()
         rows = [self._free_rows.pop() for _ in gaps]
         head, profile = rows[0], self._profile_of(phone.capabilities)
-        # One row is the usual case, and a plain index is several times quicker than an array.
-        index: Any = np.array(rows) if len(rows) > 1 else head
-        self.gaps.data.T[index] = gaps if len(rows) > 1 else gaps[0]
-        self.position[index] = positions if len(rows) > 1 else 0
-        self.head[index], self.profile[index] = head, profile
-        for row in rows:
-            self.phone_ids[row] = phone.id
+        for row, position, gap in zip(rows, positions, gaps, strict=True):
+            self.gaps.data[:, row], self.phone_ids[row] = gap, phone.id
+            self.position[row], self.head[row], self.profile[row] = position, head, profile
         self.only_breaks[head] = len(rows) > 1 and not plan.bookings
         self.shift_start[head], self.shift_end[head] = phone.available_from, phone.available_until
         bounded = phone.available_from > -math.inf or phone.available_until < math.inf
@@ -131,16 +122,17 @@ class Schedule:
 
     def legs(self, plan: Plan, travel: Travel | None = None) -> Iterator[Leg]:
         """By the present roads, unless others are given."""
-        origin, pace = plan.phone.place, plan.phone.pace
+        origin, pace, travel = plan.phone.place, plan.phone.pace, travel or self.travel
         for booking in plan.bookings:
-            trip = (travel or self.travel).trip(origin, booking.task.place, pace)
-            yield (leg := Leg(origin, trip, booking.start - trip.time_s - self.margin_s, booking))
-            origin = origin if _cut_off(leg) else booking.task.place
+            trip = travel.trip(origin, booking.task.place, pace)
+            yield Leg(origin, trip, booking.start - trip.time_s - self.margin_s, booking)
+            if booking.started or trip.time_s < math.inf:
+                origin = booking.task.place
 
     def cut_off(self, plan: Plan) -> list[int]:
         """The positions of the bookings to which closures have left no way."""
         legs = enumerate(self.legs(plan)) if self.travel.closures else ()
-        return [position for position, leg in legs if _cut_off(leg)]
+        return [n for n, leg in legs if leg.trip.time_s == math.inf and not leg.booking.started]
 
     def whereabouts(self, plan: Plan, now: float, travel: Travel | None = None) -> Place:
         """Where a phone is by now, if it has followed its plan since it was last seen."""
@@ -166,9 +158,10 @@ class Schedule:
 
     def _lay(self, plan: Plan, rows: list[int]) -> None:
         """Put rows to use."""
-        self.takes_work[rows if len(rows) > 1 else rows[0]] = plan.takes_work
+        for row in rows:  # for a few rows, this is quicker than an index of many
+            self.takes_work[row] = plan.takes_work
         self.is_head[rows[0]] = True
-        self._profile_phones[profile := int(self.profile[rows[0]])] += 1
+        self._profile_phones[profile := self.profile.item(rows[0])] += 1
         self._unused_profiles.discard(profile)
         self._rows[plan.phone.id], self.plans[plan.phone.id] = rows, plan
         if any(b.task.flexible and not b.started for b in plan.bookings) and not self.cut_off(plan):
@@ -178,8 +171,9 @@ class Schedule:
         """Take a phone's rows out of use, with their contents as they are."""
         rows = self._rows.pop(phone_id, [])
         if rows:
-            self.takes_work[rows if len(rows) > 1 else rows[0]] = self.is_head[rows[0]] = False
-            self._profile_phones[profile := int(self.profile[rows[0]])] -= 1
+            for row in rows:
+                self.takes_work[row] = self.is_head[row] = False
+            self._profile_phones[profile := self.profile.item(rows[0])] -= 1
             if not self._profile_phones[profile]:
                 self._unused_profiles.add(profile)
             self.flexible.discard(phone_id)

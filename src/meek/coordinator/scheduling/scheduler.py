@@ -141,8 +141,9 @@ class Case:
                 index = waiting.pop(0)
                 rest = [candidates(offers[i].phones, len(offers), taken) for i in waiting]
                 offer = offers[index].without([*taken, *indispensable(rest)]).within(self._delay_s)
-                member, first, changed = members[index], float(offer.slots.start.min()), None
+                member, changed = members[index], None
                 if makes_room:
+                    first = float(offer.slots.start.min())
                     needed = [schedule.phone_ids[head] for head in match(rest).member_of]
                     before = first - max(self._delay_s, _LEAST_GAIN_S)
                     changed = self._room(member, [*plans, *needed], before)
@@ -258,13 +259,12 @@ class Case:
 
 
 def _checked(picked: object, slots: Slots, task: Task) -> Slot:
+    schedule = slots.schedule
     if isinstance(picked, Slot):
         with contextlib.suppress(TypeError):
-            for row in slots.schedule.rows_of(picked.phone):
-                if slots.schedule.position[row] != picked.position:
-                    continue
-                for index in (slots.rows == row).nonzero()[0]:
-                    offered = slots[index]
-                    if offered.start <= picked.start <= offered.latest_start:
-                        return replace(offered, start=float(picked.start), why=str(picked.why))
+            for row in schedule.rows_of(picked.phone):
+                if schedule.position.item(row) == picked.position:
+                    for offered in map(slots.__getitem__, (slots.rows == row).nonzero()[0]):
+                        if offered.start <= picked.start <= offered.latest_start:
+                            return offered.at(float(picked.start)).because(str(picked.why))
     raise PolicyError(f"the policy returned {picked!r}, which is not a slot for task {task.id}")

@@ -28,7 +28,7 @@ class Slot:
 
     def at(self, start: float) -> "Slot":
         """The same slot, begun later. `start` must not pass `latest_start`."""
-        return replace(self, start=start)
+        return Slot(self.phone, self.position, start, self.latest_start, self.distance_km, self.why)
 
     def because(self, why: str) -> "Slot":
         """The same slot, with a line for `meek explain`."""
@@ -54,15 +54,10 @@ class Slots:
         return (self[i] for i in range(len(self)))
 
     def __getitem__(self, index: int) -> Slot:
-        row = self.rows[index]
-        start = float(self.start[index])
-        return Slot(
-            self.schedule.phone_ids[row],
-            int(self.schedule.position[row]),
-            start,
-            max(start, float(self.latest_start[index])),
-            float(self.distance_km[index]),
-        )
+        row, start = self.rows.item(index), self.start.item(index)
+        phone, position = self.schedule.phone_ids[row], self.schedule.position.item(row)
+        latest_start = max(start, self.latest_start.item(index))
+        return Slot(phone, position, start, latest_start, self.distance_km.item(index))
 
     def where(self, keep: Bools) -> "Slots":
         return self.take(keep.nonzero()[0])
