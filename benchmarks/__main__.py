@@ -5,7 +5,7 @@ import platform
 import re
 from pathlib import Path
 
-PARTS = ("decisions", "release", "throughput", "fleet", "ledger", "startup")
+PARTS = ("decisions", "release", "throughput", "stalls", "fleet", "ledger", "startup")
 
 
 def hardware() -> str:

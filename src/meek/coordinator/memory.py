@@ -6,7 +6,7 @@ from typing import Any
 
 from meek.coordinator.dispatch.changes import Changes
 from meek.coordinator.dispatch.dispatcher import Dispatcher
-from meek.coordinator.dispatch.inputs import Chore, Incoming, Input
+from meek.coordinator.dispatch.inputs import Chore, Incoming, Input, Tick
 from meek.coordinator.dispatch.records import Event, Snapshot, TaskRecord
 from meek.coordinator.ledger.schema import PHONE, ROADS, TASK
 from meek.coordinator.scheduling.choice import Policy
@@ -74,8 +74,10 @@ class MemoryCoordinator:
             waiting = [*untaken]
             if changes.puzzle:
                 solve(changes.puzzle)
-            if changes.put_off:
-                waiting.insert(0, replace(changes.put_off, solved=changes.puzzle))
+            if request := changes.put_off:
+                # Only work that is due at once can bring the dispatcher up to date.
+                request.may_wait &= self.dispatcher.next_due <= now
+                waiting[:0] = [Tick(), replace(request, solved=changes.puzzle)]
             elif changes.puzzle:
                 waiting.insert(0, changes.puzzle)
             elif not waiting and self.dispatcher.may_improve:

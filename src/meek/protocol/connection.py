@@ -22,7 +22,7 @@ from meek.protocol.topics import Publication
 log = structlog.get_logger()
 
 CONNECT_TIMEOUT_S = 10.0
-READS_PER_TURN = 256
+READS_PER_TURN = 64
 _READ_BYTES = 16_384
 _QUICKACK, _CORK = (getattr(socket, name, None) for name in ("TCP_QUICKACK", "TCP_CORK"))
 
@@ -236,8 +236,8 @@ class Connection:
     def _read(self) -> None:
         if self._socket is None:
             return
-        for _ in range(READS_PER_TURN):
-            before = self._packets
+        enough = self._packets + READS_PER_TURN
+        while (before := self._packets) < enough:
             self._client.loop_read()
             if self._socket is None:
                 return

@@ -113,6 +113,8 @@ def _announce(step: Step, before: Travel | None) -> None:
     state = step.state
     step.changes.roads = state.roads
     step.changes.retained.append(listing(state))
+    # Making room would time every trip of many plans anew, so each waits for its check.
+    state.scheduler.schedule.flexible.clear()
     firsts = [(state.seats_of(name)[0].booking.start, name) for name, s in state.seats.items() if s]
     state.earlier_roads = {
         name: state.earlier_roads.get(name, before) for _, name in sorted(firsts)
@@ -120,15 +122,15 @@ def _announce(step: Step, before: Travel | None) -> None:
 
 
 def _check(step: Step, phone: PhoneRecord, before: Travel | None) -> None:
+    schedule, plan = step.state.scheduler.schedule, step.plan(phone.id)
+    schedule.put(plan)  # its gaps depend on which bookings are cut off
     if before is None:
         step.replan(phone)
         return
-    schedule, plan = step.state.scheduler.schedule, step.plan(phone.id)
     old, new = list(schedule.legs(plan, before)), list(schedule.legs(plan))
     if old == new:
         step.touch(phone)
         return
-    schedule.put(plan)  # its gaps depend on which bookings are cut off
     first = step.state.seats_of(phone.id)[0].booking
     if new[0].trip != old[0].trip and first.started_at is None:
         # The phone cannot have allowed for this any sooner, so its trip is timed from here and now.

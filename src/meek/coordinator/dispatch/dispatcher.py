@@ -68,10 +68,15 @@ class Dispatcher:
         return min(self._reviews.next_due, closures.next_due(self._state))
 
     @property
+    def up_to_date(self) -> bool:
+        return self._state.up_to_date
+
+    @property
     def may_improve(self) -> bool:
         """Whether `Chore.IMPROVE` could set a puzzle."""
         state = self._state
-        return bool(state.improve_near and state.settings.replan and state.replanner.possible)
+        wanted = state.improve_near and state.settings.replan
+        return bool(wanted and state.replanner.possible and state.up_to_date)
 
     def missing_task_ids(self, messages: Iterable[Incoming]) -> set[str]:
         """The tasks to look for in the ledger, for a step with these messages."""

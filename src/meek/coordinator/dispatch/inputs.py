@@ -37,7 +37,7 @@ class Incoming:
     """Why no new task can be taken on, if that is so."""
     may_wait: bool = True
     """Whether a task that does not fit may be put off: while a `Puzzle` is solved for it, or until
-    the phones have been heard."""
+    the dispatcher is `up_to_date`."""
     solved: Puzzle | None = None
 
     @classmethod

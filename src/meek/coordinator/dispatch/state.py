@@ -98,6 +98,11 @@ class State:
         for record in self.tasks.values():
             self.index(record)
 
+    @property
+    def up_to_date(self) -> bool:
+        """Whether phones are being heard, and every plan has been timed on the present roads."""
+        return self.hearing_since < math.inf and not self.earlier_roads
+
     def index(self, record: TaskRecord) -> list[Seat]:
         """File a task's open bookings under their phones."""
         seats = booked_seats(record)

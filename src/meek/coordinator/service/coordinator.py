@@ -37,7 +37,7 @@ BATCH = 256
 BATCH_S = 0.025
 # An emergency waits this long at most for phones' backlog to be read, or for a puzzle that holds up
 # the broker.
-PATIENCE_S = 0.15
+PATIENCE_S = 0.1
 CHORES_EVERY_S = 0.5
 HEARTBEAT_EVERY_S = 10.0
 STUCK_S = 10.0
@@ -59,7 +59,7 @@ class Coordinator:
         self.observer = Observer()
         self.ready = asyncio.Event()
         self._chores_at = self._heartbeat_at = self._state_since = 0.0
-        self._resumed = self._stopping = False
+        self._resumed = self._sat_out = self._stopping = False
         self._most_requests = BATCH
 
     def stop(self) -> None:
@@ -130,15 +130,17 @@ class Coordinator:
         return reports, links.requests.first(most_requests, ready)
 
     def _is_ready(self, request: Delivery) -> bool:
-        waited_s = self._solver.working_for_s(request)
-        return not waited_s or (waited_s > PATIENCE_S and self.links.requests.holds_up_the_broker)
+        if not request.put_off or self._refusal(request, handled=0):
+            return True
+        if waited_s := self._solver.working_for_s(request):
+            return waited_s > PATIENCE_S and self.links.requests.holds_up_the_broker
+        return self.dispatcher.up_to_date
 
     def _cannot_wait(self, request: Delivery) -> bool:
         """Whether to try it on what is known so far. The dispatcher puts off a rejection."""
-        asked = request.input
-        new = asked is not None and asked.kind == "submit" and asked.may_wait
+        new = request.input and request.input.kind == "submit" and not request.put_off
         overdue = steady_s() > self._state_since + PATIENCE_S
-        return new and overdue and request.lane == EMERGENCY and not request.suspect
+        return bool(new) and overdue and request.lane == EMERGENCY and not request.suspect
 
     async def _rest(self) -> None:
         links = self.links
@@ -202,15 +204,19 @@ class Coordinator:
         finished = await self._committer.find(ids) if ids else []
         caught_up = self.state is State.CATCHING_UP and self.links.caught_up
         batch.timed = batch.timed and (caught_up or DUTIES[self.state].time_limits)
+        # Time limits sit out an emergency's turn, but never two turns running.
+        hurried = bool(batch.requests) and batch.requests[0].lane == EMERGENCY
+        self._sat_out = hurried and self._resumed and not (self._sat_out or chores)
+        batch.timed &= not self._sat_out
         shift_s = self._keep_clock() if batch.timed and chores else 0.0
         changes = self.dispatcher.step(self._inputs(batch, chores, shift_s), self.now(), finished)
-        if put_off := batch.at_hand:
-            del batch.requests[batch.requests.index(put_off) :]
-            put_off.input, batch.at_hand = changes.put_off, None
+        if waits := batch.at_hand:
+            del batch.requests[batch.requests.index(waits) :]
+            waits.input, waits.put_off, batch.at_hand = changes.put_off, True, None
         # Each request in a batch is looked up in the ledger, so take few more than will be handled.
         self._most_requests = min(BATCH, 8 + len(batch.requests) * 5 // 4)
         if changes.puzzle:
-            self._solver.start(put_off, changes.puzzle)
+            self._solver.start(waits, changes.puzzle)
         return changes
 
     def _inputs(self, batch: Batch, chores: bool, shift_s: float) -> Iterator[Input]:

@@ -27,6 +27,7 @@ class Delivery:
     """None for a message that only needs acknowledging in its turn."""
     suspect: bool = False
     """It was in a turn that went wrong, so it gets a turn to itself."""
+    put_off: bool = False
     sender: str = ""
     lane: int = 0
     subject: str | None = None
@@ -81,7 +82,10 @@ class Inbox:
             self._acknowledge()
 
     def first(self, count: int, ready: Callable[[Delivery], bool] | None = None) -> list[Delivery]:
-        """The next to handle. One that is not `ready` holds back the rest of its queue."""
+        """The next to handle, all of one priority, so that no reply waits for lesser work.
+
+        One that is not `ready` holds back the rest of its sender's queue.
+        """
         found: dict[Delivery, None] = {}
         for lane in reversed(self._lanes):
             queues: Collection[deque[Delivery]] = lane.values()
@@ -98,6 +102,8 @@ class Inbox:
                         if len(queue) > depth + 1:
                             longer.append(queue)
                 queues, depth = longer, depth + 1
+            if found:
+                break
         return [*found]
 
     def senders_beyond(self, taken: list[Delivery]) -> Container[str]:

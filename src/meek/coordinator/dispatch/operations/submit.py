@@ -35,7 +35,7 @@ def submit(step: Step, request: TaskRequest, asked: Incoming) -> Fields | None:
         if asked.solved and (decision := state.replanner.decision(asked.solved, step.now)).plans:
             proposal = Proposal(decision, evidence=proposal.evidence)
         elif asked.may_wait and _is_put_off(step, task, proposal, bool(request.phone)):
-            step.changes.put_off = replace(asked, may_wait=False)
+            step.changes.put_off = replace(asked, may_wait=step.changes.puzzle is None)
             return None
     if refusal := proposal.rejection:
         record.reason, record.detail = refusal.reason, refusal.detail
@@ -76,8 +76,8 @@ def _propose(step: Step, task: Task, phone: str | None) -> Proposal:
 
 
 def _is_put_off(step: Step, task: Task, rejected: Proposal, named_phone: bool) -> bool:
-    if step.state.hearing_since > step.now:
-        return True  # what phones have sent meanwhile may give it a slot
+    if not step.state.up_to_date:
+        return True  # it may have a slot after all
     # Rearranging flexible work takes too long for a step, so the task waits for its puzzle.
     bookings_in_the_way = "busy" in rejected.evidence[0]["verdicts"]
     if bookings_in_the_way and step.settings.replan and not named_phone:
