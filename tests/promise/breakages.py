@@ -154,7 +154,7 @@ OTHERS = {
         {"two answers"},
     ),
     "the next booking is ignored": (
-        replacing(Gaps, "latest_start", lambda _, onward_s, s, by: onward_s * 0 + by - s),
+        replacing(Gaps, "latest_start", lambda self, _, s, by: np.full_like(self.due_at, by - s)),
         {"clash"},
     ),
     "any booking makes room": (

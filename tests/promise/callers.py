@@ -8,6 +8,9 @@ from meek.protocol.topics import Publication
 
 
 class Callers:
+    FLEXIBLE, TEAM, TOGETHER = 0.35, 0.25, 0.3
+    """Shares of the calls, and of the teams."""
+
     def __init__(self, world, topics):
         self.world, self.topics, self.rng = world, topics, world.rng
         self.answered = set()
@@ -23,14 +26,18 @@ class Callers:
             "start_within_s": rng.choice([600, 1800, 4000]),
             "sent_at": moment(min(opens, world.now)).isoformat(),
             "priority": rng.choice(["routine", "routine", "urgent", "emergency"]),
-            "flexible": rng.random() < 0.35,
+            "flexible": rng.random() < self.FLEXIBLE,
             "hard_deadline": rng.random() < 0.1,
         }
-        if rng.random() < 0.25:
+        if rng.random() < self.TEAM:
             request["team"] = [self.work() for _ in range(rng.choice([2, 2, 3]))]
-            request["together"] = rng.random() < 0.3
+            request["together"] = rng.random() < self.TOGETHER
         world.judge.asked[task] = request
         self.submit(request)
+        self.second_thoughts(request)
+
+    def second_thoughts(self, request):
+        world, rng = self.world, self.rng
         if world.kind != "calm" and rng.random() < 0.45:
             order = rng.choice([self.amend, self.amend, self.overrule, self.duty])
             world.at(world.now + rng.uniform(0, 2000), partial(order, request))

@@ -10,6 +10,7 @@ from collections import deque
 from dataclasses import dataclass
 from itertools import product
 
+from meek.travel.geo import Place
 from tests.promise.statuses import seconds
 from tests.scheduling import literal
 
@@ -144,7 +145,13 @@ class Evidence:
         agreed = self.said(task, booking, "confirmed") and not self.said(task, booking, "declined")
         broken_down = self.world.now < self.phone.stuck_until + 120 + self.world.delay_s
         job = self.phone.working
-        off_the_books = job and all(job.key != (e["task"], e["booking"]) for e in self.plan)
+        # Work whose start the desk never heard of may be at a place that has since been amended.
+        here = self.phone.position(self.world.now)
+        listed = [e for e in self.plan if job and job.key == (e["task"], e["booking"])]
+        at_its_place = (
+            listed and km((listed[0]["lat"], listed[0]["lon"]), (here.lat, here.lon)) < 0.3
+        )
+        off_the_books = job and not (listed and (at_its_place or self.at_work()))
         held_back = broken_down or off_the_books or self.dawdles()
         return self.well_known and agreed and not held_back
 
@@ -184,11 +191,15 @@ class Evidence:
     def trip_s(self, a, b):
         return km(a, b) * 3600 / self.spec.max_speed_kmh
 
+    def planned_trip_s(self, a, b):
+        """By the open roads, where there is a map."""
+        return self.world.roads.trip(Place(*a), Place(*b), self.spec.pace).time_s
+
     def longest_trip_s(self, target):
         here = self.phone.position(self.world.now)
         origins = [(here.lat, here.lon), *(fix.place for fix in self.fixes)]
         slack_s = GPS_ERROR_KM * 3600 / self.spec.max_speed_kmh
-        return max(self.trip_s(origin, target) for origin in origins) + slack_s
+        return max(self.planned_trip_s(origin, target) for origin in origins) + slack_s
 
     def shortest_trip_s(self, target):
         """From the nearest place at which the desk could think it: one of its latest fixes, or on
@@ -229,7 +240,9 @@ class Evidence:
                 asked_s = 3600 * self.said(*key, "extend")
                 free_at += max(duration_s, now - start, UNKNOWN_WORK_S) + asked_s
             else:
-                trip_s = self.trip_s(place, target) if place else self.longest_trip_s(target)
+                trip_s = (
+                    self.planned_trip_s(place, target) if place else self.longest_trip_s(target)
+                )
                 start = max(start, free_at + trip_s)
                 if self.phone.active and self.phone.active.key == key and self.phone.journey:
                     start = max(start, self.phone.journey.arrives_at)  # it may truly be slow

@@ -119,6 +119,7 @@ class Judge(Witness):
             before = self.without_regrouping(before, parts)
         for member, new in enumerate(parts):
             old = before[member] if before else None
+            self.seen["place filled"] += bool(old and old.state == "failed" and new.is_open)
             if old and old.is_open:
                 self.check_change(old, new, cause, timely)
             if timely and new.state in WAITING and (not old or new.booking != old.booking):
@@ -335,7 +336,8 @@ class Judge(Witness):
         if new.reason in ("offline", "unconfirmed"):
             origins = [(entry["lat"], entry["lon"]) for entry in phone.plan]
             trip_s = max(
-                phone.longest_trip_s(old.place), *(phone.trip_s(o, old.place) for o in origins)
+                phone.longest_trip_s(old.place),
+                *(phone.planned_trip_s(o, old.place) for o in origins),
             )
             require(old.start - trip_s < now + FAR_AHEAD_S, "far booking lost", what)
         if not phone.willing(old.task, old.booking) or (old.task, old.phone) in self.finished:
@@ -377,6 +379,10 @@ class Judge(Witness):
             require(not phone.said(part.task, part.booking, "done"), "done unheeded", what)
             if part.state == "started":
                 continue
+            if self.asked[part.task].get("together"):
+                first = min(p.start for p in self.parts[part.task] if p.state != "failed")
+                self.seen["apart"] += part.start > first + SLACK_S
+                require(part.alert or part.start <= first + SLACK_S, "apart", f"{what}, unalerted")
             require(part.alert or now <= part.start_by + LATE_S + 1, "silence", f"{what} is late")
             gone = phone.offline_since + self.settings.offline_grace_s < now
             imminent = gone and part.start - phone.longest_trip_s(part.place) < now + 600

@@ -25,6 +25,8 @@ from meek.phone_agent.emulated.behaviour import EmulatedPhone
 from meek.phone_agent.emulated.faults import FAULTS
 from meek.phone_agent.emulated.habits import Habits, PhoneSpec
 from meek.phone_agent.emulated.realism import Realism
+from meek.protocol.decode import read
+from meek.protocol.messages import Closures
 from meek.protocol.topics import Publication, Topics
 from meek.travel.geo import Place
 from meek.travel.straight import STRAIGHT_LINE
@@ -32,7 +34,6 @@ from tests.promise.callers import Callers
 from tests.promise.evidence import Evidence
 from tests.promise.judge import Judge
 
-KINDS = ("calm", "human", "harsh", "human")
 START = 1_799_139_600.0
 CALLS_FOR_S, CRASHES_FOR_S, RUNS_FOR_S = 3600, 2 * 3600, 24 * 3600
 TOPICS = Topics()
@@ -68,12 +69,13 @@ class FragileLedger(MemoryLedger):
 
 
 class World:
+    KINDS, PHONES, CALLS, CALLERS = ("calm", "human", "harsh", "human"), (2, 5), (4, 9), Callers
     travel = STRAIGHT_LINE
 
     def __init__(self, seed):
         self.seed = seed
         rng = self.rng = random.Random(seed)
-        self.agenda, self.kind = Agenda(START), KINDS[seed % len(KINDS)]
+        self.agenda, self.kind = Agenda(START), self.KINDS[seed % len(self.KINDS)]
         harsh = self.kind == "harsh"
         self.loss = rng.choice([0, 0.05, 0.2]) if harsh else 0
         self.doubling = rng.choice([0, 0, 0.3])
@@ -90,22 +92,24 @@ class World:
         posts = PostSettings() if rng.random() < 0.15 else None
         self.settings = replace(SETTINGS, posts=posts, replan=rng.random() < 0.15)
         self.judge = Judge(self, self.settings)
-        self.callers = Callers(self, TOPICS)
+        self.callers = self.CALLERS(self, TOPICS)
 
         habits = Habits(
             resend_after_s=30, faults=self.faults(), seed=seed, takes_posts=True, witness=self.judge
         )
+        self.roads, habits = self.travel, replace(habits, travel=self.travel)
+        """Under the closures that were last published."""
         if self.kind == "human" or (harsh and rng.random() < 0.5):
             habits = replace(habits, realism=BAD_LUCK)
         self.handsets = {}
-        for name in (f"p{i}" for i in range(rng.randint(2, 5))):
+        for name in (f"p{i}" for i in range(rng.randint(*self.PHONES))):
             phone = EmulatedPhone(self.spec(name), habits, TOPICS, START)
             evidence = self.judge.phones[name] = Evidence(self, phone)
             send = partial(self.phone_sends, evidence)
             self.handsets[name] = Handset(phone, TOPICS, self.agenda, send, self.retained)
             self.at(START, self.handsets[name].connect)
         self.at(START, self.restart)
-        for number in range(rng.randint(4, 9)):
+        for number in range(rng.randint(*self.CALLS)):
             self.at(START + rng.uniform(30, CALLS_FOR_S), partial(self.callers.call, f"t{number}"))
         for _ in range(rng.choice([0, 0, 1, 2])):
             self.at(START + rng.uniform(0, 2 * CALLS_FOR_S), self.wipe_broker)
@@ -172,6 +176,11 @@ class World:
             self.queued.append((publication, said))
 
     def publish(self, publications, cause=None):
+        for publication in publications:
+            if publication.topic == TOPICS.closures:
+                self.roads = self.roads.under(read(Closures, publication.payload).closures)
+                for handset in self.handsets.values():
+                    self.at(self.now, partial(handset.reroute, self.roads))
         self.judge.published(publications, cause)
         for publication in publications:
             route = TOPICS.route(publication.topic)

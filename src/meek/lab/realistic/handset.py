@@ -9,6 +9,7 @@ from meek.phone_agent.emulated.agent import KEEPALIVE_S
 from meek.phone_agent.emulated.behaviour import EmulatedPhone
 from meek.protocol.messages import Assignments
 from meek.protocol.topics import Publication, Topics
+from meek.travel.model import Travel
 
 # MQTT has a broker wait this long before it takes a silent client for gone.
 _NOTICED_AFTER_S = 1.5 * KEEPALIVE_S
@@ -51,6 +52,9 @@ class Handset:
     def hear(self, payload: bytes) -> None:
         if self.connected and payload:
             self._act(self.phone.hear(Assignments.model_validate_json(payload), self._agenda.now))
+
+    def reroute(self, travel: Travel) -> None:
+        self._act(self.phone.reroute(travel, self._agenda.now))
 
     def _act(self, publications: list[Publication]) -> None:
         if self.connected:
