@@ -1,5 +1,6 @@
 """Travel with no map: the great circle at top speed."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,7 +19,7 @@ class StraightWay:
     def place_after(self, elapsed_s: float) -> Place:
         if elapsed_s >= self.trip.time_s:
             return self.places[1]
-        if elapsed_s <= 0:
+        if elapsed_s <= 0 or self.trip.time_s == math.inf:  # nobody sets out with no way there
             return self.places[0]
         return toward(*self.places, self.trip.distance_km * elapsed_s / self.trip.time_s)
 
