@@ -13,10 +13,12 @@ from meek.coordinator.dispatch.assessment import Prospect, Trouble, _Walk
 from meek.coordinator.dispatch.dispatcher import Dispatcher
 from meek.coordinator.dispatch.operations import submit
 from meek.coordinator.dispatch.remedies import Remedy
+from meek.coordinator.dispatch.state import Seat
 from meek.coordinator.dispatch.step import Step
+from meek.coordinator.scheduling import slots
 from meek.coordinator.scheduling.gaps import Gaps
 from meek.coordinator.scheduling.rearranging import sliding
-from meek.coordinator.scheduling.scheduler import Scheduler
+from meek.coordinator.scheduling.scheduler import Limits, Scheduler
 from meek.protocol.phone_clock import PhoneClock
 
 
@@ -162,4 +164,31 @@ OTHERS = {
         {"firm booking moved"},
     ),
     "priority is ignored": (replacing(Scheduler, "consider", as_routine), {"kept waiting"}),
+}
+
+
+def regrouped_for_lateness(step, seat, trouble, *given, attempts=remedies._attempts):
+    if seat.record.together and trouble.kind == "late":
+        for task, _, leaving in remedies.in_window(seat, Limits()):
+            if len(leaving) > 1:
+                yield task, Limits([each.booking.phone for each in leaving]), leaving
+    yield from attempts(step, seat, trouble, *given)
+
+
+# The judge makes allowances for teams, closures and amended places. Each of these shows, in the
+# tangled worlds, that the rule bites all the same.
+WHERE_FEATURES_MEET = {
+    "a team drifts apart with no alert": (replacing(Seat, "team_start", math.inf), {"apart"}),
+    "a whole team is swapped when one member is late": (
+        replacing(remedies, "_attempts", regrouped_for_lateness),
+        {"help made later"},
+    ),
+    "the trip to the next booking is ignored": (
+        replacing(slots, "_onward_s", lambda _, __, ___, start: np.zeros_like(start)),
+        {"clash"},
+    ),
+    "a responder on the way is swapped for anyone": OLD_RULES[
+        "a late phone is swapped for anyone in the window"
+    ],
+    "a member at work is booked as free": (free_at_once, {"booked as free"}),
 }

@@ -155,6 +155,10 @@ class Evidence:
         held_back = broken_down or off_the_books or self.dawdles()
         return self.well_known and agreed and not held_back
 
+    def is_still_in(self, part):
+        """However late it may be."""
+        return self.willing(part.task, part.booking) and self.free_for(part.requires, part.end)
+
     def could_do(self, part):
         if not self.willing(part.task, part.booking):
             return False

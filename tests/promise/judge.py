@@ -19,6 +19,8 @@ SLACK_S = 0.01
 LATE_S = 120
 # Nobody could call a booking imminent whose phone need not leave for this long.
 FAR_AHEAD_S = 2400
+# A plan says that a phone with no way to its task should have left before this.
+LONG_AGO = seconds("2026-12-01T00:00:00Z")
 TOPICS = Topics()
 
 
@@ -141,7 +143,7 @@ class Judge(Witness):
             for old, _ in pairs
             if old.phone not in staying and not self.phones[old.phone].could_do(old)
         ]
-        lost = [o for o in lost if not self.phones[o.phone].willing(o.task, o.booking)] or lost
+        lost = [old for old in lost if not self.phones[old.phone].is_still_in(old)] or lost
         starts = [new.start for _, new in pairs]
         if (
             not lost
@@ -241,6 +243,8 @@ class Judge(Witness):
         for a, b in pairwise(plan):
             if new.task in (a["task"], b["task"]) and a["state"] != "started":
                 trip_s = phone.trip_s((a["lat"], a["lon"]), (b["lat"], b["lon"]))
+                # A booking that closures have cut off keeps its time, but nobody goes there.
+                trip_s *= min(seconds(a["leave_by"]), seconds(b["leave_by"])) > LONG_AGO
                 fits = seconds(a["end"]) + trip_s <= seconds(b["start"]) + SLACK_S
                 require(fits, "clash", f"{a['task']} and {b['task']} on {new.phone}")
         self.check_not_booked_as_free(new, phone)
@@ -261,7 +265,7 @@ class Judge(Witness):
     def check_not_booked_as_free(self, new, phone):
         job, now = phone.at_work(), self.world.now
         work = job and next(
-            (p for p in self.parts.get(job.key[0], ()) if p.booking == job.key[1]), None
+            (p for p in parts_of(self.statuses[job.key[0]]) if p.booking == job.key[1]), None
         )
         if not (work and work.is_open and phone.heard) or work.task == new.task:
             return
@@ -309,7 +313,7 @@ class Judge(Witness):
         ):
             raise Violation("firm booking moved", f"{what}, for {cause[1]}")
         require(self.world.kind != "calm", "needless move", what)
-        if not timely or (new.reason == "supervisor" and ("move", name) in self.overruled):
+        if not timely or (cause == ("move", name) and cause in self.overruled):
             return
         if new.state == "failed":
             require(not (idle := self.stand_ins(old)), "failed", f"{what}, with {idle} idle")

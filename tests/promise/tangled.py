@@ -5,6 +5,7 @@ changing its mind. Every other pair of seeds is on a map, where roads close and 
 """
 
 import tempfile
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
@@ -68,3 +69,9 @@ class TangledWorld(World):
         if seed // 2 % 2:
             self.travel = town()[0]
         super().__init__(seed)
+
+    def spec(self, name):
+        """On the map, the roads set the pace. An emulated phone that its top speed held back would
+        seem to crawl wherever a road does not point at its task."""
+        spec = super().spec(name)
+        return replace(spec, max_speed_kmh=80) if self.travel.path else spec

@@ -205,16 +205,25 @@ class World:
     # The coordinator, as its service runs it
 
     def step(self, publication=None, said=None, retained=False):
-        saves = self.rng.random() < 0.1
-        inputs, sent, cause = [Tick(), *[Chore.SAVE_POSITIONS] * saves], None, None
-        if publication:
-            route = TOPICS.route(publication.topic)
-            inputs.insert(0, Incoming.parse(route, publication.payload, self.now, retained))
+        """Time limits have turns of their own, so that the judge knows what led to each change."""
+        self.tick_while_due(None)
+        if not publication:
+            return
+        if self.dispatcher:
+            route, saves = TOPICS.route(publication.topic), self.rng.random() < 0.1
+            message = Incoming.parse(route, publication.payload, self.now, retained)
             sent = (publication.topic, publication.payload.decode(), retained)
-            cause = (route.kind, inputs[0].task_id)
-        self.turn(("step", sent, saves), *inputs, cause=cause, said=said)
-        if publication and not (retained or self.dispatcher):
+            inputs = (message, *[Chore.SAVE_POSITIONS] * saves)
+            cause = (route.kind, message.task_id)
+            self.turn(("step", sent, saves), *inputs, cause=cause, said=said)
+        if self.dispatcher:
+            self.tick_while_due(cause)
+        elif not retained:
             self.queued.insert(0, (publication, said))  # it was never acknowledged
+
+    def tick_while_due(self, cause):
+        while self.dispatcher and self.dispatcher.next_due <= self.now:
+            self.turn(("step",), Tick(), cause=cause)
 
     def turn(self, event, *inputs, cause=None, said=None):
         self.event, self.cause, self.said = (self.now, *event), cause, said
@@ -227,7 +236,8 @@ class World:
             down_s = self.rng.uniform(1, 900 if self.kind == "harsh" else 20)
             self.at(self.now + down_s, self.restart)
         else:
-            self.judge.after_a_turn()
+            if self.dispatcher.next_due > self.now:
+                self.judge.after_a_turn()
             self.alarm.set(self.dispatcher.next_due)
 
     def crashes(self):

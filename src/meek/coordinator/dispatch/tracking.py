@@ -23,6 +23,8 @@ AT_WORK_KM = 1.0
 _COMING_KM = 0.2
 # Getting less than this much nearer may be the noise of a receiver.
 _PROGRESS_KM = 0.1
+# A phone that has gone this much farther off makes progress from there, once it turns round.
+_SETBACK_KM = 1.0
 # A phone that closes at less than the first share of its planned rate is expected to go on so, but
 # never at less than the second.
 _SLOW, _SLOWEST = 0.5, 0.25
@@ -166,6 +168,8 @@ def _note_approach(
         halted = at - booking.approach[1] > patience_s
         booking.approach = (remaining_s, at)
         booking.departure = booking.approach if halted else booking.departure or booking.approach
+    elif remaining_s > booking.approach[0] + _SETBACK_KM * pace.s_per_km:
+        booking.approach, booking.departure = (remaining_s, booking.approach[1]), None
 
 
 def _extra_travel_s(booking: BookingRecord, at: float, patience_s: float) -> float:
