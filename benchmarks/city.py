@@ -4,7 +4,7 @@ import random
 from collections.abc import Iterator
 
 from meek.coordinator.scheduling.model import Phone, Task
-from meek.coordinator.scheduling.policies.greedy import greedy
+from meek.coordinator.scheduling.policies.simple import greedy
 from meek.coordinator.scheduling.schedule import Schedule
 from meek.coordinator.scheduling.scheduler import Scheduler
 from meek.travel.geo import Place

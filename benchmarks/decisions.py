@@ -15,9 +15,9 @@ from benchmarks.report import Row, ms
 from meek.coordinator.scheduling.choice import Policy
 from meek.coordinator.scheduling.model import Task
 from meek.coordinator.scheduling.policies.forecast import MeekSettings, forecast
-from meek.coordinator.scheduling.policies.greedy import greedy
 from meek.coordinator.scheduling.policies.lattice import GLOBE
 from meek.coordinator.scheduling.policies.meek import Meek
+from meek.coordinator.scheduling.policies.simple import greedy
 from meek.coordinator.scheduling.scheduler import Scheduler
 from meek.travel.geo import degrees
 from tests.scheduling import literal

@@ -29,7 +29,7 @@ from meek.coordinator.ledger.location import Location, locate
 from meek.coordinator.ledger.opening import open_ledger
 from meek.coordinator.ledger.schema import Meta
 from meek.coordinator.scheduling.model import Task
-from meek.coordinator.scheduling.policies.greedy import greedy
+from meek.coordinator.scheduling.policies.simple import greedy
 from meek.coordinator.settings import Settings
 from meek.protocol.clock import rfc3339
 from meek.protocol.messages import ListRequest

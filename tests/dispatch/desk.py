@@ -5,7 +5,7 @@ from datetime import datetime
 
 from meek.coordinator.dispatch.inputs import Chore, Incoming, Tick
 from meek.coordinator.memory import MemoryCoordinator, MemoryLedger
-from meek.coordinator.scheduling.policies.greedy import greedy
+from meek.coordinator.scheduling.policies.simple import greedy
 from meek.coordinator.settings import Settings
 from meek.protocol.clock import moment
 from meek.protocol.messages import Assignments, Reply, Status

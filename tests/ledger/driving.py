@@ -11,7 +11,7 @@ from meek.coordinator.ledger.opening import open_ledger
 from meek.coordinator.ledger.reader import read_ledger
 from meek.coordinator.ledger.schema import Meta
 from meek.coordinator.ledger.session import open_session
-from meek.coordinator.scheduling.policies.greedy import greedy
+from meek.coordinator.scheduling.policies.simple import greedy
 from meek.coordinator.settings import Settings
 from meek.protocol.topics import Route, Topics
 

@@ -138,7 +138,7 @@ async def test_an_earlier_ledger_of_that_format_opens_too(file):
 KILLED = """
 import os, signal, sys
 from pathlib import Path
-from meek.coordinator.ledger.sqlite.migration import migrate
+from meek.coordinator.ledger.sqlite.opening import migrate
 from meek.coordinator.ledger.sqlite.session import SqliteSession
 
 session = SqliteSession(Path(sys.argv[1]), "write")

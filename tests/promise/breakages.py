@@ -168,7 +168,7 @@ OTHERS = {
 
 
 def regrouped_for_lateness(step, seat, trouble, *given, attempts=remedies._attempts):
-    if seat.record.together and trouble.kind == "late":
+    if trouble.kind == "late":
         for task, _, leaving in remedies.in_window(seat, Limits()):
             if len(leaving) > 1:
                 yield task, Limits([each.booking.phone for each in leaving]), leaving
@@ -187,8 +187,8 @@ WHERE_FEATURES_MEET = {
         replacing(slots, "_onward_s", lambda _, __, ___, start: np.zeros_like(start)),
         {"clash"},
     ),
-    "a responder on the way is swapped for anyone": OLD_RULES[
-        "a late phone is swapped for anyone in the window"
-    ],
-    "a member at work is booked as free": (free_at_once, {"booked as free"}),
+    "a responder who is on the way is swapped for anyone": (
+        remedied("late", in_window=True),
+        {"help made later"},
+    ),
 }

@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
+from meek.coordinator.dispatch.inputs import Tick
 from meek.protocol.clock import moment
 from tests.promise.callers import Callers
 from tests.promise.world import World
@@ -23,6 +24,10 @@ def town():
         sketch.way(*((line, across) for across in lines), tags={"maxspeed": "60"})
         sketch.way(*((across, line) for across in lines), tags={"maxspeed": "60"})
     return sketch.roads(Path(folder.name)), folder
+
+
+def is_on_the_map(seed):
+    return seed // 2 % 2 == 1
 
 
 class RestlessCallers(Callers):
@@ -65,8 +70,10 @@ class RestlessCallers(Callers):
 class TangledWorld(World):
     KINDS, PHONES, CALLS, CALLERS = ("human", "harsh"), (4, 7), (7, 12), RestlessCallers
 
+    TICKS_WITH_MESSAGES = False
+
     def __init__(self, seed):
-        if seed // 2 % 2:
+        if is_on_the_map(seed):
             self.travel = town()[0]
         super().__init__(seed)
 
@@ -75,3 +82,16 @@ class TangledWorld(World):
         seem to crawl wherever a road does not point at its task."""
         spec = super().spec(name)
         return replace(spec, max_speed_kmh=80) if self.travel.path else spec
+
+    def step(self, publication=None, said=None, retained=False):
+        """Time limits have turns of their own, so that the judge knows what led to each change."""
+        self.tick_while_due(None)
+        if publication and self.dispatcher:
+            super().step(publication, said, retained)
+            self.tick_while_due(self.cause)
+        elif publication and not retained:
+            self.queued.insert(0, (publication, said))
+
+    def tick_while_due(self, cause):
+        while self.dispatcher and self.dispatcher.next_due <= self.now:
+            self.turn(("step",), Tick(), cause=cause)

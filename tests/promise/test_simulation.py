@@ -5,8 +5,9 @@ from collections import Counter
 
 import pytest
 
-from tests.promise.breakages import OLD_RULES, OTHERS
+from tests.promise.breakages import OLD_RULES, OTHERS, WHERE_FEATURES_MEET
 from tests.promise.judge import Violation
+from tests.promise.tangled import TangledWorld, is_on_the_map
 from tests.promise.world import World
 
 SEEDS = int(os.environ.get("PROMISE_SEEDS", "200"))
@@ -25,14 +26,31 @@ EXPECTED = [
     "priority",
     "first trip",
 ]
+EXPECTED_WHERE_FEATURES_MEET = [
+    *(("moved", reason) for reason in ("replanned", "amended", "supervisor")),
+    ("close", "noted"),
+    ("alert", "short_handed"),
+    "place filled",
+    "apart",
+]
 
 
-def run(seed):
+def run(seed, kind=World):
     try:
-        return World(seed).run()
+        return kind(seed).run()
     except Exception as error:
-        error.add_note(f"replay with World({seed}).run()")
+        error.add_note(f"replay with {kind.__name__}({seed}).run()")
         raise
+
+
+def is_caught(rules, seeds, kind=World):
+    for seed in seeds:
+        try:
+            run(seed, kind)
+        except Violation as violation:
+            if violation.rule in rules:
+                return True
+    return False
 
 
 @pytest.mark.timeout(0)
@@ -45,14 +63,27 @@ def test_the_promise_holds_through_every_fault():
     assert not [what for what in EXPECTED if not seen[what]]
 
 
+@pytest.mark.timeout(0)
+def test_the_promise_holds_where_features_meet():
+    seen = sum((run(seed, TangledWorld).judge.seen for seed in range(SEEDS // 16)), Counter())
+    assert not [what for what in EXPECTED_WHERE_FEATURES_MEET if not seen[what]]
+
+
+# In the first three a slow clock had not been learned. In the last a place had been amended.
+@pytest.mark.parametrize("seed", [490, 1054, 7174, 2746])
+def test_the_promise_holds_in_a_world_where_it_once_failed(seed):
+    assert run(seed).judge.answers
+
+
 @pytest.mark.parametrize("name", BREAKAGES)
 def test_a_broken_dispatcher_is_caught(name, monkeypatch):
     breakage, rules = BREAKAGES[name]
     breakage(monkeypatch)
-    for seed in (seed for seed in range(300) if seed % 4):  # the rest are calm
-        try:
-            run(seed)
-        except Violation as violation:
-            if violation.rule in rules:
-                return
-    pytest.fail(f"no seed broke {rules}")
+    assert is_caught(rules, (seed for seed in range(300) if seed % 4))  # the rest are calm
+
+
+@pytest.mark.parametrize("name", WHERE_FEATURES_MEET)
+def test_a_broken_dispatcher_is_caught_where_features_meet(name, monkeypatch):
+    breakage, rules = WHERE_FEATURES_MEET[name]
+    breakage(monkeypatch)
+    assert is_caught(rules, (seed for seed in range(200) if is_on_the_map(seed)), TangledWorld)

@@ -70,7 +70,7 @@ class FragileLedger(MemoryLedger):
 
 class World:
     KINDS, PHONES, CALLS, CALLERS = ("calm", "human", "harsh", "human"), (2, 5), (4, 9), Callers
-    travel = STRAIGHT_LINE
+    TICKS_WITH_MESSAGES, travel = True, STRAIGHT_LINE
 
     def __init__(self, seed):
         self.seed = seed
@@ -205,25 +205,16 @@ class World:
     # The coordinator, as its service runs it
 
     def step(self, publication=None, said=None, retained=False):
-        """Time limits have turns of their own, so that the judge knows what led to each change."""
-        self.tick_while_due(None)
-        if not publication:
-            return
-        if self.dispatcher:
-            route, saves = TOPICS.route(publication.topic), self.rng.random() < 0.1
-            message = Incoming.parse(route, publication.payload, self.now, retained)
+        saves, ticks = self.rng.random() < 0.1, not publication or self.TICKS_WITH_MESSAGES
+        inputs, sent, cause = [*[Tick()] * ticks, *[Chore.SAVE_POSITIONS] * saves], None, None
+        if publication:
+            route = TOPICS.route(publication.topic)
+            inputs.insert(0, Incoming.parse(route, publication.payload, self.now, retained))
             sent = (publication.topic, publication.payload.decode(), retained)
-            inputs = (message, *[Chore.SAVE_POSITIONS] * saves)
-            cause = (route.kind, message.task_id)
-            self.turn(("step", sent, saves), *inputs, cause=cause, said=said)
-        if self.dispatcher:
-            self.tick_while_due(cause)
-        elif not retained:
+            cause = (route.kind, inputs[0].task_id)
+        self.turn(("step", sent, saves), *inputs, cause=cause, said=said)
+        if publication and not (retained or self.dispatcher):
             self.queued.insert(0, (publication, said))  # it was never acknowledged
-
-    def tick_while_due(self, cause):
-        while self.dispatcher and self.dispatcher.next_due <= self.now:
-            self.turn(("step",), Tick(), cause=cause)
 
     def turn(self, event, *inputs, cause=None, said=None):
         self.event, self.cause, self.said = (self.now, *event), cause, said

@@ -9,8 +9,8 @@ import pytest
 from meek.coordinator.scheduling.model import DISTANCE_TOLERANCE_KM
 from meek.coordinator.scheduling.policies.coverage import Coverage, serves
 from meek.coordinator.scheduling.policies.forecast import MeekSettings, forecast
-from meek.coordinator.scheduling.policies.greedy import greedy
 from meek.coordinator.scheduling.policies.lattice import GLOBE, Area
+from meek.coordinator.scheduling.policies.simple import greedy
 from meek.coordinator.scheduling.schedule import Schedule
 from meek.coordinator.scheduling.scheduler import Scheduler
 from meek.travel.geo import Place, distances_km

@@ -21,7 +21,7 @@ from meek.coordinator.scheduling.policies.foresight.worth import (
     appraise,
     slot_costs_s,
 )
-from meek.coordinator.scheduling.policies.greedy import greedy
+from meek.coordinator.scheduling.policies.simple import greedy
 from meek.coordinator.scheduling.schedule import Schedule
 from meek.coordinator.scheduling.scheduler import Scheduler
 from meek.lab.outcomes import measure

@@ -6,9 +6,9 @@ import pytest
 
 from meek.coordinator.scheduling.model import Phone, Task
 from meek.coordinator.scheduling.policies.forecast import MeekSettings, forecast
-from meek.coordinator.scheduling.policies.greedy import greedy
 from meek.coordinator.scheduling.policies.lattice import GLOBE, Area, lattice_over
 from meek.coordinator.scheduling.policies.meek import Meek
+from meek.coordinator.scheduling.policies.simple import greedy
 from meek.coordinator.scheduling.schedule import Schedule
 from meek.coordinator.scheduling.scheduler import Scheduler
 from meek.travel.geo import Place, degrees, vectors

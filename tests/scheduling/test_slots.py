@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from meek.coordinator.scheduling.model import Phone, Task
 from meek.coordinator.scheduling.policies import BUILT_IN
-from meek.coordinator.scheduling.policies.greedy import greedy
+from meek.coordinator.scheduling.policies.simple import greedy
 from meek.coordinator.scheduling.schedule import Schedule
 from meek.coordinator.scheduling.scheduler import Scheduler
 from meek.travel.geo import Place

@@ -5,10 +5,10 @@ import threading
 from concurrent.futures import Future
 
 from meek import Broker
-from meek.coordinator.scheduling.policies.greedy import greedy
-from meek.coordinator.service.observer import Observer
+from meek.coordinator.scheduling.policies.simple import greedy
+from meek.coordinator.service.coordinator import Observer
+from meek.coordinator.service.roles import open_coordinator
 from meek.coordinator.service.setup import Setup
-from meek.coordinator.service.startup import open_coordinator
 from meek.protocol.topics import Topics
 from tests.support.waiting import PATIENCE_S, wait_for
 

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 
 from meek.client import Client
 from meek.coordinator.scheduling.model import Task
+from meek.coordinator.service.roles import open_coordinator
 from meek.coordinator.service.setup import Setup
-from meek.coordinator.service.startup import open_coordinator
 from meek.lab.casting import spec_of, terms_of
 from meek.lab.outcomes import Outcome, Run, fulfilment, with_moves
 from meek.lab.scenario import Scenario

@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 
 from meek.coordinator.scheduling.model import Phone, Task
-from meek.coordinator.scheduling.policies.greedy import greedy
+from meek.coordinator.scheduling.policies.simple import greedy
 from meek.lab.audit.ledger import audit_ledger
 from meek.lab.decisions import write_decisions
 from meek.lab.scenario import Scenario, write_scenario

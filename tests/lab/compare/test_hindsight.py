@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from meek.coordinator.scheduling.model import Phone, Task
-from meek.coordinator.scheduling.policies.greedy import greedy
+from meek.coordinator.scheduling.policies.simple import greedy
 from meek.lab.outcomes import measure
 from meek.lab.scenario import Scenario
 from meek.lab.simulate import simulate

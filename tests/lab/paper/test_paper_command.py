@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from meek.coordinator.scheduling.policies.greedy import greedy
+from meek.coordinator.scheduling.policies.simple import greedy
 from meek.lab.paper.setting import Setting
 from meek.lab.paper.trials import run_trial
 from tests.lab.running import run_meek

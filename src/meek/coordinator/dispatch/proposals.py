@@ -7,11 +7,11 @@ from typing import Any
 from meek.coordinator.dispatch.state import Seat
 from meek.coordinator.dispatch.step import Step
 from meek.coordinator.dispatch.tracking import has_agreed
-from meek.coordinator.scheduling.decision import Decision, Search
+from meek.coordinator.scheduling.decision import Decision
 from meek.coordinator.scheduling.model import Plan, Task
-from meek.coordinator.scheduling.policies.greedy import greedy
+from meek.coordinator.scheduling.policies.simple import greedy
 from meek.coordinator.scheduling.scheduler import Limits, PolicyError
-from meek.coordinator.scheduling.verdicts import VERDICT_NAMES, Rejection, Verdicts
+from meek.coordinator.scheduling.verdicts import VERDICT_NAMES, Rejection, Search, Verdicts
 
 # A task's history names every phone of a small fleet, and the nearest few of a large one. The rest
 # are only counted.

@@ -11,7 +11,7 @@ from meek.coordinator.ledger.location import Location
 from meek.coordinator.ledger.reader import view
 from meek.coordinator.ledger.schema import VERSION
 from meek.coordinator.ledger.session import Access, open_session
-from meek.coordinator.ledger.sqlite.migration import migrate
+from meek.coordinator.ledger.sqlite.opening import migrate
 from meek.coordinator.ledger.sqlite.session import SqliteSession
 
 # Even a slow disk writes this much before a coordinator's commit would give up waiting.

@@ -5,9 +5,10 @@ import contextlib
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator, Callable, Collection, Iterator, Sequence
+from collections.abc import AsyncIterator, Callable, Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import chain
 from typing import Any, TypeVar
 
 from meek.coordinator.dispatch.changes import Changes
@@ -54,16 +55,12 @@ class Ledger(ABC):
         return snapshot
 
     async def find(self, ids: Collection[str]) -> list[TaskRecord]:
-        rows = await self._find(ids) if ids else ()
-        with self._decoding():
-            return [task_of(row) for row in rows]
+        return self._decoded(task_of, await self._find(ids) if ids else ())
 
     async def finished_before(self, when: float, limit: int) -> list[TaskRecord]:
         """Tasks whose status is still on the broker, oldest first."""
         query = f"SELECT {TASK_COLUMNS} {_ON_BROKER} AND finished_at < $1 ORDER BY finished_at"
-        rows = await self._fetch(f"{query} LIMIT $2", when, limit)
-        with self._decoding():
-            return [task_of(row) for row in rows]
+        return self._decoded(task_of, await self._fetch(f"{query} LIMIT $2", when, limit))
 
     async def finished_pages(self, size: int) -> AsyncIterator[list[TaskRecord]]:
         """The same, newest first, a page at a time."""
@@ -74,15 +71,12 @@ class Ledger(ABC):
         after: Sequence[Any] = (math.inf, 0)
         while rows := await self._fetch(query, *after, size):
             after = rows[-1][-2:]
-            with self._decoding():
-                page = [task_of(row) for row in rows]
-            yield page
+            yield self._decoded(task_of, rows)
 
     async def owed(self) -> list[Publication]:
         """Replies that were committed, and that the broker may never have had."""
         rows = await self._fetch("SELECT replies FROM outbox ORDER BY commit_number")
-        with self._decoding():
-            return [reply for (text,) in rows for reply in replies_of(text)]
+        return [*chain(*self._decoded(lambda row: replies_of(row[0]), rows))]
 
     async def commit(
         self,
@@ -145,10 +139,9 @@ class Ledger(ABC):
     @abstractmethod
     async def _write(self, rows: Rows, number: int) -> None: ...
 
-    @contextlib.contextmanager
-    def _decoding(self) -> Iterator[None]:
+    def _decoded(self, decode: Callable[[Any], T], rows: Sequence[Any]) -> list[T]:
         try:
-            yield
+            return [decode(row) for row in rows]
         except ValueError as error:
             raise damaged(self, error) from error
 

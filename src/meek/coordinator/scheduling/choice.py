@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from meek.coordinator.scheduling.gaps import Gaps
 from meek.coordinator.scheduling.history import History
 from meek.coordinator.scheduling.model import Plan, Task
 from meek.coordinator.scheduling.slots import Slot, Slots
@@ -31,6 +32,16 @@ class Choice:
     @property
     def ready_at(self) -> float:
         return self.now + self.turnout_s
+
+    def gaps_left(self) -> tuple[Gaps, Gaps]:
+        """The gaps that each slot would leave before the task, and after it."""
+        slots, place = self.slots, np.array(self.task.place.xyz)[:, None]
+        before, after = Gaps(slots.gaps.data.copy()), Gaps(slots.gaps.data.copy())
+        before.target[:], after.origin[:] = place, place
+        before.due_at[:] = slots.start - slots.schedule.margin_s
+        before.onward_s_per_km[:] = slots.gaps.s_per_km
+        after.free_at[:] = slots.start + self.task.duration_s + slots.schedule.margin_s
+        return before, after
 
     def rng(self) -> np.random.Generator:
         """A generator fixed by the seed and the previous task, so a quote foretells its submit."""

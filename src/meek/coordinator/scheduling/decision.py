@@ -3,25 +3,10 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from meek.coordinator.scheduling.choice import Choice
-from meek.coordinator.scheduling.gaps import Bools
 from meek.coordinator.scheduling.model import Plan, Task
 from meek.coordinator.scheduling.schedule import Schedule
 from meek.coordinator.scheduling.slots import Slot
-from meek.coordinator.scheduling.verdicts import Verdicts
 from meek.travel.geo import Place
-
-
-@dataclass(frozen=True, slots=True)
-class Search:
-    """One member's slots, and the rows among which they were sought."""
-
-    choice: Choice
-    offered: Bools
-    capable: Bools
-
-    def verdicts(self) -> Verdicts:
-        return Verdicts(self.choice, self.offered, self.capable)
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,15 +11,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from meek.coordinator.scheduling.history import History
 from meek.coordinator.scheduling.model import Plan, Task
 from meek.coordinator.scheduling.schedule import Schedule
-from meek.travel.geo import Floats, Place, distances_km
+from meek.travel.geo import Floats, Place, Singles, distances_km
 from meek.travel.model import Pace
-
-Singles = NDArray[np.float32]
 
 MAX_PLACES = 1_000
 _CALLS, _LEAST_CALLS, _RATE_CALLS, _CALL_PLACES, _PHONES = 1_000, 10, 40, 160, 64

@@ -10,17 +10,23 @@ from functools import cached_property
 import numpy as np
 
 from meek.coordinator.scheduling.choice import Choice, Policy
-from meek.coordinator.scheduling.decision import Decision, Placement, Search
+from meek.coordinator.scheduling.decision import Decision, Placement
 from meek.coordinator.scheduling.history import History
-from meek.coordinator.scheduling.matching import indispensable, match
 from meek.coordinator.scheduling.model import Booking, Plan, Task
-from meek.coordinator.scheduling.policies.soonest import soonest
+from meek.coordinator.scheduling.policies.simple import soonest
 from meek.coordinator.scheduling.rearranging.room import Plans, Room
-from meek.coordinator.scheduling.rejections import rejection
 from meek.coordinator.scheduling.schedule import Schedule
 from meek.coordinator.scheduling.slots import Slot, Slots, find_slots
-from meek.coordinator.scheduling.teams import Held, Offer, candidates, prompt, simultaneous
-from meek.coordinator.scheduling.verdicts import Rejection, Verdicts
+from meek.coordinator.scheduling.teams import (
+    Held,
+    Offer,
+    candidates,
+    indispensable,
+    match,
+    prompt,
+    simultaneous,
+)
+from meek.coordinator.scheduling.verdicts import Rejection, Search, Verdicts, rejection
 from meek.protocol.errors import MeekError
 from meek.travel.geo import Floats
 

@@ -1,6 +1,7 @@
 """Why a task was rejected, and how each phone fared in a decision."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
@@ -10,6 +11,14 @@ from meek.coordinator.scheduling.choice import Choice
 from meek.coordinator.scheduling.gaps import Bools, Ints
 from meek.coordinator.scheduling.model import TIME_TOLERANCE_S
 from meek.coordinator.scheduling.slots import find_slots, longest_move_s
+from meek.coordinator.scheduling.teams import (
+    Offer,
+    candidates,
+    match,
+    matching_of,
+    prompt,
+    simultaneous,
+)
 from meek.protocol.text import count, span
 from meek.travel.geo import Floats, Place, distances_km
 from meek.travel.model import Ends
@@ -17,6 +26,7 @@ from meek.travel.model import Ends
 # A swap is suggested when the nearest phone is this far, and would be ten times nearer.
 _FAR_KM = 100.0
 _NAMED_CLOSURES = 3
+_UNAVAILABLE = "none takes work now (offline, silent, off duty or position too old)"
 
 
 class Verdict(IntEnum):
@@ -41,6 +51,18 @@ class Rejection:
     reason: str
     detail: str
     earliest_start: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Search:
+    """One member's slots, and the rows among which they were sought."""
+
+    choice: Choice
+    offered: Bools
+    capable: Bools
+
+    def verdicts(self) -> "Verdicts":
+        return Verdicts(self.choice, self.offered, self.capable)
 
 
 class Verdicts:
@@ -168,4 +190,47 @@ class Verdicts:
         return f"; are lat and lon swapped? A phone would then be {swapped_km:.1f} km away"
 
 
-_UNAVAILABLE = "none takes work now (offline, silent, off duty or position too old)"
+def rejection(searches: Sequence[Search]) -> tuple[Rejection, Verdicts]:
+    """With the verdicts of a member who was left without a phone."""
+    if len(searches) == 1:
+        verdicts = searches[0].verdicts()
+        return verdicts.rejection(), verdicts
+    size, earliest = len(searches), _earliest_start(searches)
+    for number, search in enumerate(searches, 1):
+        if not len(search.choice.slots):
+            verdicts = search.verdicts()
+            alone = verdicts.rejection()
+            detail = f"member {number} of {size}: {alone.detail}"
+            return Rejection(alone.reason, detail, earliest), verdicts
+
+    head = searches[0].choice.slots.schedule.head
+    able = [candidates(head[: len(s.offered)][s.offered & s.capable], size) for s in searches]
+    if short := match(able).short:
+        detail = _shortage(searches, short, "can take work")
+        return Rejection("no_capable_phone", detail), searches[short[0]].verdicts()
+    if short := matching_of([Offer.of(search.choice.slots) for search in searches]).short:
+        verdicts = searches[short[0]].verdicts()
+        counts = verdicts.counts()
+        reason = "all_busy" if counts[Verdict.BUSY] or counts[Verdict.OFF_SHIFT] else "too_far"
+        if reason == "too_far" and not counts[Verdict.TOO_FAR] and counts[Verdict.NO_ROUTE]:
+            reason = "no_route"
+        return Rejection(reason, _shortage(searches, short, "can come in time"), earliest), verdicts
+    detail = f"there is no time in the window at which {size} phones can all start"
+    return Rejection("all_busy", detail, earliest), searches[0].verdicts()
+
+
+def _shortage(searches: Sequence[Search], short: list[int], can: str) -> str:
+    needs = {" and ".join(sorted(searches[member].choice.task.requires)) for member in short}
+    kind = "" if "" in needs else f" with {' or '.join(sorted(needs))}"
+    return f"it needs {count(len(short), 'phone')}{kind}, and only {len(short) - 1} {can}"
+
+
+def _earliest_start(searches: Sequence[Search]) -> float | None:
+    """By when the whole team could have started, given a later deadline."""
+    offers = []
+    for search in searches:
+        choice = search.choice
+        task, rows = replace(choice.task, finish_by=math.inf), search.offered & search.capable
+        offers.append(Offer.of(find_slots(choice.slots.schedule, task, choice.ready_at, rows)))
+    found = simultaneous(offers) if searches[0].choice.task.together else prompt(offers, 0.0)
+    return max(float(offer.slots.start.max()) for offer in found) if found else None

@@ -19,16 +19,15 @@ from meek.coordinator.service.inbox import EMERGENCY, Delivery
 from meek.coordinator.service.lease import Lease
 from meek.coordinator.service.links import NO_BROKER, Links
 from meek.coordinator.service.logs import log_events, log_serving, log_warnings
-from meek.coordinator.service.observer import Observer
-from meek.coordinator.service.presence import presence
 from meek.coordinator.service.queries import Queries, is_query
 from meek.coordinator.service.retained import RetainedState
 from meek.coordinator.service.setup import Setup
 from meek.coordinator.service.solver import Solver
 from meek.coordinator.service.states import DUTIES, NEXT_STATE, Signal, State
 from meek.coordinator.service.timekeeper import Timekeeper
-from meek.protocol.clock import steady_s
-from meek.protocol.messages import CoordinatorInfo
+from meek.protocol import VERSION
+from meek.protocol.clock import moment, steady_s
+from meek.protocol.messages import ClockReading, CoordinatorInfo
 
 log = structlog.get_logger()
 
@@ -42,6 +41,19 @@ CHORES_EVERY_S = 0.5
 HEARTBEAT_EVERY_S = 10.0
 STUCK_S = 10.0
 _NO_TIME_LIMITS = "time limits are not being kept; see the coordinator's log"
+
+
+class Observer:
+    """Told of the coordinator's work, for metrics, which are loaded only if asked for."""
+
+    def decided(self, seconds: float) -> None:
+        """One submitted task took this long."""
+
+    def published(self, changes: Changes) -> None:
+        """A batch has gone out."""
+
+    def faulted(self) -> None:
+        """A turn went wrong."""
 
 
 class Coordinator:
@@ -341,5 +353,20 @@ class Coordinator:
                 log.exception("the broker's retained state could not be tended")
 
     def _info(self, online: bool) -> CoordinatorInfo:
-        problem = self._committer.problem
-        return presence(self._setup, self._ledger, self._time, online, problem)
+        """What it says of itself: retained, as its will, and as its heartbeat."""
+        settings, ledger = self._setup.settings, self._ledger
+        return CoordinatorInfo(
+            online=online,
+            version=VERSION,
+            policy=self._setup.policy_name,
+            epoch=ledger.meta.epoch,
+            clock=ClockReading.of(self._time.clock),
+            turnout_s=settings.turnout_s,
+            confirm_timeout_s=settings.confirm_timeout_s,
+            position_max_age_s=settings.position_max_age_s,
+            recall_s=settings.recall_s,
+            started=moment(self._time.started),
+            commits=ledger.meta.commits,
+            term=ledger.term or None,
+            problem=self._committer.problem,
+        )

@@ -15,8 +15,8 @@ from prometheus_client.registry import Collector
 
 from meek.coordinator.dispatch.changes import Changes
 from meek.coordinator.dispatch.dispatcher import Census
+from meek.coordinator.service.coordinator import Observer
 from meek.coordinator.service.logs import alert_of
-from meek.coordinator.service.observer import Observer
 from meek.coordinator.service.roles import Service
 from meek.protocol.errors import MeekError
 from meek.protocol.messages import ALERTS

@@ -7,9 +7,9 @@ from functools import partial
 from meek.coordinator.scheduling.choice import Choice, Policy
 from meek.coordinator.scheduling.model import DISTANCE_TOLERANCE_KM
 from meek.coordinator.scheduling.policies.forecast import MeekSettings, forecast
-from meek.coordinator.scheduling.policies.greedy import greedy, shortest_move
 from meek.coordinator.scheduling.policies.lattice import GLOBE
 from meek.coordinator.scheduling.policies.meek import Meek, expected_costs
+from meek.coordinator.scheduling.policies.simple import greedy, shortest_move
 from meek.coordinator.scheduling.slots import Slot
 from meek.lab.intervals import Interval, interval
 from meek.lab.paper.claims import excess, lead_points

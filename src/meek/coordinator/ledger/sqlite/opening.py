@@ -1,6 +1,7 @@
 """Taking hold of a file: lock it, judge it without writing, and only then upgrade it."""
 
 import contextlib
+import math
 from collections.abc import AsyncIterator
 from dataclasses import replace
 from pathlib import Path
@@ -11,11 +12,10 @@ import structlog
 
 from meek.coordinator.dispatch.changes import Changes
 from meek.coordinator.dispatch.records import Snapshot
-from meek.coordinator.ledger.copying import begin
+from meek.coordinator.ledger.copying import begin, fill
 from meek.coordinator.ledger.errors import LedgerBusy, LedgerError
-from meek.coordinator.ledger.reader import Reader
+from meek.coordinator.ledger.reader import Reader, read_ledger
 from meek.coordinator.ledger.schema import VERSION, Meta, new_epoch
-from meek.coordinator.ledger.sqlite.migration import migrate
 from meek.coordinator.ledger.sqlite.session import SqliteSession, check_place, companion
 from meek.coordinator.ledger.sqlite.store import CHECKED_AT_START_BYTES, SqliteLedger, interruptibly
 from meek.coordinator.ledger.store import Ledger
@@ -75,3 +75,16 @@ def _inspect(path: Path, fresh: Meta, counted: int | None) -> tuple[int, Meta, S
         meta = reader.meta() if version else fresh
         meta.check_serves(fresh, path)
         return version, meta, reader.snapshot() if version == VERSION else None
+
+
+def migrate(session: SqliteSession) -> None:
+    """To today's format, in one transaction, so that a kill leaves either format, whole."""
+    session.rows("PRAGMA journal_mode = WAL")
+    # Until the commit, a second connection still sees the tables that the first has dropped.
+    with session.transaction(write=True), read_ledger(session.path) as old:
+        for table in ("meta", "tasks", "phones", "events", "outbox"):
+            session.rows(f"DROP TABLE {table}")
+        fill(session, old)
+    # This only gives back the space.
+    with contextlib.suppress(LedgerError):
+        session.scrub(math.inf)

@@ -6,11 +6,8 @@ from typing import Any
 from meek.coordinator.scheduling.choice import Policy
 from meek.coordinator.scheduling.policies.forecast import MeekSettings
 from meek.coordinator.scheduling.policies.foresight import foresight
-from meek.coordinator.scheduling.policies.greedy import greedy
 from meek.coordinator.scheduling.policies.meek import Meek
-from meek.coordinator.scheduling.policies.random import random
-from meek.coordinator.scheduling.policies.soonest import soonest
-from meek.coordinator.scheduling.policies.thrifty import thrifty
+from meek.coordinator.scheduling.policies.simple import greedy, random, soonest, thrifty
 from meek.protocol.errors import MeekError
 
 BUILT_IN: dict[str, Policy] = {

@@ -15,12 +15,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from meek.coordinator.scheduling.choice import Choice
-from meek.coordinator.scheduling.gaps import Bools, Gaps, Ints
+from meek.coordinator.scheduling.gaps import Bools, Ints
 from meek.coordinator.scheduling.model import DISTANCE_TOLERANCE_KM
 from meek.coordinator.scheduling.policies.coverage import Cover, Coverage, serves
 from meek.coordinator.scheduling.policies.forecast import Forecast, MeekSettings, forecast
-from meek.coordinator.scheduling.policies.greedy import shortest_move
 from meek.coordinator.scheduling.policies.meek_by_road import expected_road_costs
+from meek.coordinator.scheduling.policies.simple import shortest_move
 from meek.coordinator.scheduling.slots import Slot
 from meek.travel.geo import Floats, distances_km
 
@@ -78,15 +78,8 @@ class _Split:
     """The two gaps that each slot would leave, and what they change in the summed cost."""
 
     def __init__(self, choice: Choice, task: Forecast) -> None:
-        slots, place = choice.slots, np.array(choice.task.place.xyz)[:, None]
-        self._task, self._ready_at, self._slots = task, choice.ready_at, len(slots)
-        self._before, self._after = Gaps(slots.gaps.data.copy()), Gaps(slots.gaps.data.copy())
-        margin_s = slots.schedule.margin_s
-        self._before.target[:] = place
-        self._before.due_at[:] = slots.start - margin_s
-        self._before.onward_s_per_km[:] = slots.gaps.s_per_km
-        self._after.origin[:] = place
-        self._after.free_at[:] = slots.start + choice.task.duration_s + margin_s
+        self._task, self._ready_at, self._slots = task, choice.ready_at, len(choice.slots)
+        self._before, self._after = choice.gaps_left()
         self._points = task.lattice.points.reshape(3, -1).compress(
             task.lattice.counted.ravel(), axis=1
         )

@@ -40,9 +40,8 @@ def expected_road_costs(choice: Choice, task: Forecast) -> Floats:
     slot_of_row = np.full(len(schedule.takes_work), -1)
     slot_of_row[slots.rows] = np.arange(len(slots))
     slot_of_gap = np.append(slot_of_row[rows], -1)
-    present, before, after = (
-        _Moves(gaps, points, choice, task) for gaps in (schedule.gaps.take(rows), *_split(choice))
-    )
+    present = _Moves(schedule.gaps.take(rows), points, choice, task)
+    before, after = (_Moves(gaps, points, choice, task) for gaps in choice.gaps_left())
     can_follow = _serves(after.gaps, 0, 0, choice, task)
     task_km = distances_km(points, choice.task.place.xyz)
     covers = _covers(present, schedule.profile[rows], task)
@@ -63,17 +62,6 @@ def expected_road_costs(choice: Choice, task: Forecast) -> Floats:
             change += np.bincount(slot, gain * (owner[point] != slot), len(slots))
         total += demand.sets * (best.sum() + change)
     return total / max(1, sum(demand.sets for demand in task.demands) * len(task_km))
-
-
-def _split(choice: Choice) -> tuple[Gaps, Gaps]:
-    """The gaps that each slot would leave before the task, and after it."""
-    slots, place = choice.slots, np.array(choice.task.place.xyz)[:, None]
-    before, after = Gaps(slots.gaps.data.copy()), Gaps(slots.gaps.data.copy())
-    before.target[:], after.origin[:] = place, place
-    before.due_at[:] = slots.start - slots.schedule.margin_s
-    before.onward_s_per_km[:] = slots.gaps.s_per_km
-    after.free_at[:] = slots.start + choice.task.duration_s + slots.schedule.margin_s
-    return before, after
 
 
 def _serves(gaps: Gaps, move_s: Any, onward_s: Any, choice: Choice, task: Forecast) -> Bools:

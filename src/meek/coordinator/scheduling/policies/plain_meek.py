@@ -14,7 +14,7 @@ import numpy as np
 from meek.coordinator.scheduling.choice import Choice
 from meek.coordinator.scheduling.model import DISTANCE_TOLERANCE_KM, Booking, Plan, Task
 from meek.coordinator.scheduling.policies.forecast import Forecast, MeekSettings, forecast
-from meek.coordinator.scheduling.policies.greedy import shortest_move
+from meek.coordinator.scheduling.policies.simple import shortest_move
 from meek.coordinator.scheduling.slots import Slot
 from meek.coordinator.scheduling.timeline import openings
 from meek.travel.geo import Place, degrees

@@ -10,7 +10,7 @@ import numpy as np
 
 from meek.coordinator.scheduling.gaps import Ints
 from meek.coordinator.scheduling.model import Booking, Plan, Task
-from meek.coordinator.scheduling.policies.greedy import shortest_move
+from meek.coordinator.scheduling.policies.simple import shortest_move
 from meek.coordinator.scheduling.rearranging.sliding import Insertion, Slack, gives_way
 from meek.coordinator.scheduling.schedule import Schedule
 from meek.coordinator.scheduling.slots import find_slots
