@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.dispatch.desk import at, elapsed
+from tests.dispatch.desk import Desk, at, elapsed
 
 
 def amend(desk, name="t", client="desk", **fields):
@@ -179,3 +179,101 @@ def test_someone_who_is_late_already_can_be_given_more_time(desk):
 def test_a_window_that_cannot_hold_the_work_is_invalid(desk):
     desk.submit(not_before=at(7200))
     assert "'not_before'" in amend(desk, finish_by=at(2000))["detail"]
+
+
+@pytest.mark.parametrize("year", ["9999-12-31T23:59:59Z", "0001-01-02T00:00:00Z"])
+@pytest.mark.parametrize("window", [{}, {"start_within_s": None, "finish_by": at(7200)}])
+@pytest.mark.parametrize("team", [None, [{}, {}]])
+def test_started_work_takes_no_deadline_at_the_end_of_the_calendar(desk, year, window, team):
+    desk.submit(team=team, **window)
+    desk.progress("near", "started")
+    if team:
+        desk.progress("far", "declined")
+    before = desk.status()
+    for more in ({}, {"duration_s": 86_400}):
+        reply = amend(desk, finish_by=year, **more)
+        assert (reply["outcome"], reply["reason"]) == ("invalid", "bad_message")
+        assert "'finish_by'" in reply["detail"] and desk.status() == before
+    assert elapsed(amend(desk, duration_s=86_400)["task"]["finish_by"]) < 2 * 86_400
+    desk.restart()
+    desk.progress("near", "done")
+    assert desk.status()["state"] == "done"
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"not_before": "9999-12-30T00:00:00Z"},
+        {"not_before": "0001-01-02T00:00:00Z"},
+        {"start_within_s": 0, "sent_at": "0001-01-02T00:00:00Z"},
+        {
+            "start_within_s": 0,
+            "not_before": "0001-01-02T00:00:00Z",
+            "sent_at": "0001-01-02T00:00:00Z",
+        },
+        {"start_within_s": 1e12},
+        {"duration_s": 1e12},
+    ],
+)
+@pytest.mark.parametrize("started", [False, True])
+def test_no_other_field_takes_a_deadline_out_of_the_calendar(desk, fields, started):
+    desk.submit()
+    if started:
+        desk.progress("near", "started")
+    amend(desk, **fields)
+    reply = amend(desk, duration_s=86_400)
+    assert (reply["outcome"], reply["task"]["finish_by"][:4]) == ("amended", "2027")
+
+
+def needs(message):
+    return [member["requires"] for member in message["team"]]
+
+
+@pytest.fixture
+def crew():
+    """A team of three, of which only the last was given its own `requires`."""
+    desk = Desk()
+    for name in "abc":
+        desk.state(name, capabilities=["medic", "rope", name])
+    team = desk.submit(requires=["medic"], team=[{}, {}, {"requires": ["c"]}])["team"]
+    assert [member["phone"] for member in team] == ["a", "b", "c"]
+    return desk
+
+
+def test_a_lost_members_needs_can_be_changed_and_its_place_filled_by_them(crew):
+    crew.progress("b", "declined")
+    crew.state("diver", capabilities=["diver"])
+    reply = amend(crew, member=1, requires=["diver"])
+    assert needs(reply) == needs(crew.status()) == [["medic"], ["diver"], ["c"]]
+    crew.restart()
+    assert crew.ask("move", {"id": "t", "member": 1}, "chief")["team"][1]["phone"] == "diver"
+    assert (crew.entry("diver")["requires"], crew.alert()) == (["diver"], None)
+    assert needs(amend(crew, requires=["rope"])) == [["rope"], ["diver"], ["c"]]
+
+
+@pytest.mark.parametrize("lost", ["a", "b", "c", "ab"])
+def test_the_tasks_needs_reach_lost_members_and_spare_those_with_their_own(crew, lost):
+    for name in lost:
+        crew.progress(name, "declined")
+    reply = amend(crew, requires=["rope"])
+    assert needs(reply) == needs(crew.status()) == [["rope"], ["rope"], ["c"]]
+    for name, its_own in zip("abc", needs(reply), strict=True):
+        assert crew.plan(name) == [] if name in lost else crew.entry(name)["requires"] == its_own
+
+
+def test_a_member_that_is_done_keeps_the_terms_on_which_it_worked(crew):
+    crew.progress("a", "done")
+    before = crew.status()
+    reply = amend(crew, member=0, requires=["rope"])
+    assert (reply["outcome"], crew.status()) == ("invalid", before)
+    assert "a has already done that part" in reply["detail"]
+    reply = amend(crew, requires=["rope"], duration_s=900)
+    assert needs(reply) == [["medic"], ["rope"], ["c"]]
+    assert [member["duration_s"] for member in reply["team"]] == [600, 900, 900]
+
+
+def test_the_tasks_needs_are_not_forced_on_the_only_member_still_at_work(crew):
+    for name in "ab":
+        crew.progress(name, "done")
+    assert amend(crew, requires=["rope"])["outcome"] == "invalid"
+    assert needs(crew.status()) == [["medic"], ["medic"], ["c"]]

@@ -9,7 +9,8 @@ from meek.coordinator.dispatch.assessment import Trouble
 from meek.coordinator.dispatch.faults import PhoneFault
 from meek.coordinator.dispatch.inputs import Chore, SetAside, Tick
 from meek.protocol import limits
-from tests.dispatch.desk import Desk, at
+from tests.dispatch.desk import START, Desk, at
+from tests.support.peer import HOME
 
 DAY = 86_400
 
@@ -118,3 +119,43 @@ def test_a_booking_that_every_phone_is_found_late_for_does_not_move_without_end(
     monkeypatch.setattr(assessment._Walk, "_judge_lateness", always_late)
     desk.submit()
     assert (desk.status()["booking"], desk.dispatcher.next_due > desk.now) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("kind", "message"),
+    [
+        ("progress", {"task": "t0", "event": "confirmed"}),
+        ("progress", {"task": "t199", "event": "confirmed", "booking": 7}),
+        ("progress", {"task": "nobodys", "event": "done"}),
+        ("state", {**HOME, "capabilities": ["medic"], "max_speed_kmh": 30}),
+    ],
+)
+def test_a_phone_with_a_long_plan_that_repeats_itself_costs_little(monkeypatch, kind, message):
+    desk = Desk(confirm_timeout_s=2, recovery_grace_s=0)
+    desk.state("chatty")
+    fill(desk, 200)
+    desk.state("mute", lat=40, confirms=True)
+    desk.state("spare", lat=40.01)
+    assert desk.submit(lat=40)["phone"] == "mute"
+    plans, looks, prospect = 0, [], assessment._Walk.prospect
+    monkeypatch.setattr(assessment._Walk, "prospect", lambda *a: looks.append(1) or prospect(*a))
+
+    for number in range(1, 601):
+        desk.now, before = START + number / 200, desk.latest["phones/chatty/assignments"]
+        # More of its reports are always waiting.
+        desk.turn(desk.incoming(f"phones/chatty/{kind}", message), Tick(unheard={"chatty"}))
+        plans += desk.latest["phones/chatty/assignments"] is not before
+        assert plans <= 5 and len(looks) <= 6 * 200, f"after {number} reports"
+    assert desk.standing() == ("assigned", "spare", "unconfirmed")
+
+
+def test_news_amid_a_phones_repeats_is_told_at_once():
+    desk = Desk()
+    desk.state("chatty")
+    fill(desk, 20)
+    for _ in range(5):
+        desk.progress("chatty", "confirmed", "t0")
+    desk.progress("chatty", "confirmed", "t1")
+    assert desk.status("t1")["state"] == desk.entry("chatty", "t1")["state"] == "confirmed"
+    desk.progress("chatty", "declined", "t2")
+    assert desk.status("t2")["state"] == "failed" and "t2" not in desk.plan("chatty")

@@ -428,3 +428,120 @@ def test_no_booking_is_re_timed_on_a_phone_whose_shift_has_just_ruled_it_out():
     desk.wait_until(1)
     assert {event.kind for event in desk.ledger.events[before:]} == {"failed"}
     assert desk.plan("p0") == ["v0"]
+
+
+ENDINGS = {
+    "done": lambda desk: [desk.progress(phone, "done") for phone in ("near", "far")],
+    "cancelled": lambda desk: desk.ask("cancel", {"id": "t"}),
+    "completed": lambda desk: desk.ask("complete", {"id": "t"}, "chief"),
+}
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+@pytest.mark.parametrize("together", [False, True])
+@pytest.mark.parametrize(("member", "phone"), [(0, "near"), (1, "far")])
+def test_a_member_who_declined_can_be_moved_back_and_leaves_nothing_behind(
+    desk, member, phone, together, ending
+):
+    desk.submit(team=[{}, {}], together=together)
+    desk.progress(phone, "declined")
+    assert (desk.alert(), desk.plan(phone)) == ("short_handed", [])
+    reply = desk.ask("move", {"id": "t", "member": member, "phone": phone}, "chief")
+    assert (reply["outcome"], phones(reply), desk.alert()) == ("moved", ["near", "far"], None)
+    assert [m["state"] for m in desk.status()["team"]] == ["assigned", "assigned"]
+    desk.progress(phone, "declined", booking=member + 1)  # the first refusal, delivered again
+    assert (desk.entry(phone)["booking"], desk.alert()) == (3, None)
+
+    ENDINGS[ending](desk)
+    ended = desk.status()
+    assert {m["state"] for m in ended["team"]} == {ended["state"]} <= {"done", "cancelled"}
+    assert desk.plan("near") == desk.plan("far") == []
+    desk.wait_until(30_000)
+    desk.state("near")
+    desk.state("far")
+    assert [elapsed(m["start"]) for m in desk.submit("u", team=[{}, {}])["team"]] == [30_060] * 2
+    assert (desk.status(), desk.plan(phone)) == (ended, ["u"])
+
+
+def test_a_member_who_was_moved_back_is_told_of_the_team_and_may_decline_again(desk):
+    desk.submit(team=[{}, {}])
+    for booking in (3, 4):
+        desk.progress("far", "declined")
+        assert (desk.alert(), desk.entry("near")["teammates"]) == ("short_handed", [])
+        desk.restart()
+        desk.ask("move", {"id": "t", "member": 1, "phone": "far"}, "chief")
+        assert desk.entry("far")["booking"] == booking
+        assert [mate["phone"] for mate in desk.entry("near")["teammates"]] == ["far"]
+        assert [mate["phone"] for mate in desk.entry("far")["teammates"]] == ["near"]
+
+
+@pytest.fixture
+def reserve(desk):
+    """`near` and `far` can both be at HOME in 193 s, and `reserve` in 1,261 s."""
+    desk.state("reserve", lat=47.70)
+    return desk
+
+
+def starts(desk):
+    """By phone, as its own plan and the status both have it."""
+    team = [member for member in desk.status()["team"] if member["state"] != "failed"]
+    assert [desk.entry(m["phone"])["start"] for m in team] == [m["start"] for m in team]
+    return {member["phone"]: round(elapsed(member["start"])) for member in team}
+
+
+LOSSES = {
+    "is moved": lambda d: d.ask("move", {"id": "t", "member": 1, "phone": "reserve"}, "chief"),
+    "is moved to anyone": lambda d: d.ask("move", {"id": "t", "member": 1}, "chief"),
+    "declines": lambda d: d.progress("far", "declined"),
+    "retires": lambda d: d.send("phones/far/state", b""),
+    "is taken off duty": lambda d: d.ask("duty", {"phone": "far", "on_duty": False}, "chief"),
+}
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("priority", ["routine", "emergency"])
+def test_a_team_that_starts_together_waits_for_a_member_from_farther_off(reserve, loss, priority):
+    reserve.submit(team=[{}, {}], together=True, priority=priority)
+    LOSSES[loss](reserve)
+    assert (starts(reserve), reserve.alert()) == ({"near": 1261, "reserve": 1261}, None)
+
+
+@pytest.mark.parametrize("loss", ["declines", "retires", "is taken off duty"])
+@pytest.mark.parametrize("why", ["has started", "is due elsewhere"])
+def test_a_member_who_comes_after_a_team_that_cannot_wait_is_called_late(reserve, loss, why):
+    reserve.submit(team=[{}, {}], together=True, start_within_s=1500)
+    if why == "has started":
+        reserve.progress("near", "started")
+    else:
+        next_task = reserve.task("u", phone="near", not_before=at(900), duration_s=3000)
+        assert reserve.ask("submit", next_task, "chief")["outcome"] == "accepted"
+    LOSSES[loss](reserve)
+    assert (starts(reserve), reserve.alert()) == ({"near": 193, "reserve": 1261}, "late")
+    assert "reserve would be 18 min late" in reserve.status()["alert_detail"]
+
+
+def test_a_move_that_would_split_a_team_past_its_window_is_refused(reserve):
+    reserve.submit(team=[{}, {}], together=True, start_within_s=600)
+    assert LOSSES["is moved"](reserve)["outcome"] == "rejected"
+    assert (starts(reserve), reserve.status()["revision"]) == ({"near": 193, "far": 193}, 1)
+
+
+@pytest.mark.parametrize("silence", ["offline", "unconfirmed", "stuck"])
+def test_a_team_whose_member_never_comes_keeps_one_start_or_shows_an_alert(reserve, silence):
+    reserve.submit(team=[{}, {}], together=True, not_before=at(400))
+    if silence == "offline":
+        reserve.presence("far", False)
+    reserve.state("far", lat=47.62, confirms=silence == "unconfirmed")
+    for seconds in range(30, 2400, 30):
+        reserve.wait_until(seconds)
+        if seconds >= starts(reserve)["near"]:
+            reserve.progress("near", "started")
+        reserve.state("near")
+        reserve.state("reserve", lat=47.70)
+        if silence == "stuck":
+            reserve.state("far", lat=47.62)
+        if "reserve" in starts(reserve):
+            break
+    booked = starts(reserve)
+    assert booked.keys() == {"near", "reserve"}
+    assert booked["near"] == booked["reserve"] or reserve.status()["team"][1]["alert"] == "late"

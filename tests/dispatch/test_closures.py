@@ -183,3 +183,12 @@ def test_no_room_is_made_behind_a_booking_that_is_cut_off(desk):
     desk.submit("movable", **point(200, 400), **later)
     close(desk), close(desk, "far", 3000)
     assert desk.submit("new", **point(300, 400))["reason"] == "no_route"
+
+
+def test_a_phone_that_had_no_way_to_a_cancelled_task_is_planned_from_where_it_stood(desk):
+    desk.submit(**TASK, not_before=at(600))
+    close(desk), close(desk, "far", 3000)
+    desk.wait_until(700)
+    desk.ask("cancel", {"id": "t"})
+    desk.restart()
+    assert desk.quote(**point(600, 0))["origin"] == pytest.approx(SOUTH)

@@ -516,3 +516,76 @@ def test_a_phone_that_wins_back_lost_work_by_finishing_it_is_free(pair):
     pair.progress("near", "done", booking=1)
     assert pair.standing() == ("done", "near", "reclaimed")
     assert elapsed(pair.quote(**SCENE)["start"]) == end + 1060
+
+
+def lose_long_work_to_far(desk):
+    """`near` falls silent on its way to eight hours' work, and begins it just after `far` has."""
+    desk.submit(**SCENE, duration_s=8 * 3600)
+    desk.wait_until(600)
+    assert desk.standing() == ("assigned", "far", "unreachable")
+    desk.wait_until(elapsed(desk.status()["start"]))
+    desk.progress("far", "started")
+    desk.progress("near", "started", booking=1)
+    desk.state("near", **SCENE)
+    assert desk.standing() == ("started", "far", "unreachable")
+
+
+ENDINGS = {
+    "cancelled": lambda desk: desk.ask("cancel", {"id": "t"}),
+    "completed": lambda desk: desk.ask("complete", {"id": "t"}, "chief"),
+    "done by the other": lambda desk: desk.progress("far", "done"),
+    "done by itself": lambda desk: desk.progress("near", "done", booking=1),
+}
+
+
+def offer_near(desk):
+    task = desk.task("q", **SCENE, phone="near", start_within_s=120)
+    return desk.ask("quote", task, "chief")
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_phone_that_began_lost_work_is_free_once_that_work_is_over(pair, ending, restarts):
+    lose_long_work_to_far(pair)
+    if restarts:
+        pair.restart()
+    assert offer_near(pair)["reason"] == "all_busy"
+    ENDINGS[ending](pair)
+    assert offer_near(pair)["outcome"] == "quoted"
+    pair.restart()
+    assert offer_near(pair)["outcome"] == "quoted"
+
+
+@pytest.mark.parametrize("ending", ["cancelled", "completed"])
+def test_a_start_of_lost_work_that_is_already_over_holds_a_phone_only_for_the_grace(pair, ending):
+    pair.submit(**SCENE, duration_s=8 * 3600)
+    pair.wait_until(600)
+    ENDINGS[ending](pair)
+    pair.progress("near", "started", booking=1)
+    assert offer_near(pair)["reason"] == "all_busy"
+    pair.report("near", 600 + 900, 300, **SCENE)
+    assert offer_near(pair)["outcome"] == "quoted"
+
+
+@pytest.mark.parametrize(("slow_s", "states"), [(150, 1), (150, 2), (400, 2), (600, 1), (1500, 1)])
+def test_a_slow_clock_that_is_not_yet_known_does_not_bring_the_next_job_forward(slow_s, states):
+    desk = Desk(position_max_age_s=DAY)
+    for number in range(states):
+        desk.wait_until(30 * number)
+        desk.state("p", at=at(30 * number - slow_s))
+    desk.submit(not_before=at(1700), duration_s=1800)
+    desk.wait_until(1700)
+    desk.progress("p", "started", at=at(1700 - slow_s))
+    assert desk.warnings == [], "the clock was found out"
+    assert elapsed(desk.quote()["start"]) == pytest.approx(1700 + 1800)
+    desk.restart()
+    assert elapsed(desk.submit("next")["start"]) == pytest.approx(1700 + 1800)
+
+
+def test_a_start_that_was_only_slow_to_arrive_does_not_put_the_next_job_back():
+    desk = Desk()
+    desk.state("p", at=at(0))
+    desk.submit(duration_s=1800)
+    desk.wait_until(300)
+    desk.progress("p", "started", at=at(60))
+    assert elapsed(desk.quote()["start"]) == pytest.approx(60 + 1800)

@@ -94,3 +94,30 @@ def test_no_booking_is_in_doubt_the_moment_it_is_made(turnout_s):
             status = desk.latest.get(f"tasks/status/desk/t{step}")
             assert not status or (status["revision"], status["alert"]) == (1, None), (seed, step)
             assert not status or status.get("expected_start") == status.get("start"), (seed, step)
+
+
+@pytest.mark.parametrize("then", ["nothing", "restart", "says started", "retires", "is replaced"])
+def test_a_phone_that_fell_silent_at_work_is_not_kept_at_that_place_for_ever(then):
+    desk, scene = Desk(retain_s=7200), {"lat": 47.6156781, "lon": -122.3345672}
+
+    def of_the_task():
+        record = desk.ledger.phones["p"].decode()
+        return [value for value in ("overdose", *scene.values()) if str(value) in record]
+
+    desk.state("p")
+    desk.submit("overdose", **scene, start_within_s=7200 if then == "is replaced" else 300)
+    desk.wait_until(150)
+    desk.progress("p", "started", "overdose")
+    desk.state("spare", lat=47.7)
+    desk.wait_until(1700)
+    assert desk.plan("p") == [] and of_the_task() == ["overdose", *scene.values()]
+    if then == "restart":
+        desk.restart(down_s=5000)
+    elif then == "says started":
+        desk.progress("p", "started", "overdose")
+    elif then == "retires":
+        desk.send("phones/p/state", b"")
+    desk.wait_until(1700 + 7200)
+    assert of_the_task() == []
+    desk.state("p", lat=47.5)
+    assert desk.quote(lat=47.5)["distance_km"] == 0

@@ -1,7 +1,11 @@
 """Each way in which a phone fails, and when the task moves. Turnout is 60 s."""
 
+import copy
+
 import pytest
 
+from meek.coordinator.dispatch import plans
+from meek.coordinator.dispatch.inputs import Chore, Tick
 from tests.dispatch.desk import Desk, at, elapsed
 
 FAULTS = {
@@ -138,3 +142,53 @@ def test_a_retired_phone_is_forgotten_in_time(desk):
     desk.wait_until(86_400)
     assert list(desk.ledger.phones) == ["near"]
     assert desk.latest["phones/far/assignments"] == b""
+
+
+@pytest.mark.parametrize("fault", [name for name, (_, after_s, _) in FAULTS.items() if not after_s])
+@pytest.mark.parametrize("pause", ["restart", "lost broker"])
+def test_a_task_that_is_given_up_while_catching_up_goes_to_an_idle_phone(desk, fault, pause):
+    strike, _, reason = FAULTS[fault]
+    desk.submit(requires=["medic"])
+    if pause == "restart":
+        desk.restart(down_s=20, resume=False)
+    else:
+        desk.turn(Chore.PAUSE)
+    strike(desk)
+    desk.turn(Chore.RESUME, Tick())
+    assert desk.standing() == ("assigned", "far", reason)
+    assert (desk.plan("near"), desk.plan("far")) == ([], ["t"])
+
+
+@pytest.mark.parametrize(("confirms", "limit_s"), [(True, 120), (False, 360)])
+def test_no_booking_moves_to_a_phone_that_has_just_been_found_silent(confirms, limit_s):
+    """Both limits run out in one step. `a` is then idle, and the nearest to the task of `b`."""
+    desk = Desk()
+    for name, skills in [("b", ["medic"]), ("a", ["medic", "rope"])]:
+        desk.state(name, capabilities=skills, confirms=confirms)
+        assert desk.submit(name, requires=skills)["phone"] == name
+    desk.state("awake", lat=47.65, capabilities=["medic", "rope"])
+    desk.wait_until(limit_s)
+    for name in "ab":
+        status = desk.status(name)
+        assert (status["phone"], status["booking"], desk.plan(name)) == ("awake", 2, [])
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_assessing_a_plan_changes_no_record(desk, monkeypatch, fault):
+    real, alerts = plans.assess, set()
+
+    def watched(phone, shift, tracks, *rest):
+        records = (phone, [track.seat.record for track in tracks])
+        before, found = copy.deepcopy(records), real(phone, shift, tracks, *rest)
+        assert records == before
+        alerts.update(prospect.alert for prospect in found.prospects)
+        return found
+
+    monkeypatch.setattr(plans, "assess", watched)
+    desk.submit(requires=["medic"])
+    desk.submit("visit", flexible=True)
+    desk.submit("strict", hard_deadline=True, team=[{}, {}], together=True)
+    FAULTS[fault][0](desk)
+    desk.report("far", 1200, 300, lat=47.62)
+    desk.wait_until(2400)
+    assert {"silent", "late"} <= alerts

@@ -2,7 +2,9 @@ import json
 
 import pytest
 
+from meek.coordinator.dispatch.operations import HANDLERS
 from meek.coordinator.scheduling.verdicts import Rejection
+from meek.protocol.operations import OPERATIONS
 from tests.dispatch.desk import Desk, at, elapsed
 
 
@@ -198,3 +200,27 @@ def test_finished_tasks_leave_memory(desk):
     desk.progress("near", "done")
     get = desk.incoming("tasks/get/desk", {"id": "t"})
     assert desk.dispatcher.missing_task_ids([get]) == {"t"}
+
+
+@pytest.mark.parametrize(
+    ("field", "guess"),
+    [
+        *((field, None) for field in ("meta", "data", "extra", "tags", "source", "address", "x")),
+        ("sent", "sent_at"),
+        ("sentAt", "sent_at"),
+        ("notes", "note"),
+        ("priorty", "priority"),
+        ("duration", "duration_s"),
+        ("latitude", "lat"),
+        ("Requires", "requires"),
+    ],
+)
+def test_an_unknown_field_gets_a_guess_only_if_it_is_a_slip(desk, field, guess):
+    ending = f"; did you mean {guess!r}?" if guess else ""
+    assert desk.submit(**{field: 1})["detail"] == f"unknown field {field!r}{ending}"
+
+
+def test_each_operation_is_answered_either_by_the_dispatcher_or_from_the_ledger():
+    from_the_ledger = {name for name, op in OPERATIONS.items() if op.effect == "looks back"}
+    assert from_the_ledger == {"list", "explain"}
+    assert HANDLERS.keys() == OPERATIONS.keys() - from_the_ledger

@@ -2,6 +2,7 @@ import json
 import random
 import struct
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -182,3 +183,38 @@ def test_a_command_that_may_not_be_meant_removes_nothing(file, flags, words, cap
     before = restore("../released/18cbcd6/ledger.sql", file).read_bytes()
     ran = run_meek(capsys, "purge", "--db", file, *flags)
     assert ran.status and words in ran.err and file.read_bytes() == before
+
+
+SCENE = {"lat": 47.6156781, "lon": -122.3345672}
+
+
+@pytest.mark.parametrize("then", ["nothing", "says started", "retires", "is heard elsewhere"])
+async def test_a_phone_that_fell_silent_at_work_keeps_nothing_of_a_purged_task(where, then, capsys):
+    def of_the_task():
+        text = repr(everything(where)[2])
+        return [value for value in ("overdose", *SCENE.values()) if str(value) in text]
+
+    async with driven(where) as desk:
+        await desk.enrol("ana")
+        await desk.submit("overdose", **SCENE, start_within_s=300)
+        await desk.report("ana", "overdose", "started", after_s=150)
+        await desk.send("get", "desk", {"id": "overdose"}, after_s=1600)
+        assert (await desk.send("get", "desk", {"id": "overdose"}))["state"] == "failed"
+        if then == "says started":
+            await desk.report("ana", "overdose", "started")
+        elif then == "retires":
+            await desk.send("state", "ana", None)
+        elif then == "is heard elsewhere":
+            await desk.enrol("ana", max_speed_kmh=31)
+        assert of_the_task() == ["overdose", *SCENE.values()]
+        # No step runs meanwhile, so the dispatcher tidies nothing. A phone that is in touch keeps
+        # its position, and must lose the task all the same.
+        later_s = 60 if then == "is heard elsewhere" else DAY_S
+        await desk.ledger.commit(Changes(), NOW, desk.now + later_s)
+    ran = run_meek(capsys, "purge", "--db", where, "--retain", "30s")
+    assert ran.out.startswith("purged 1 task") and of_the_task() == []
+    if isinstance(where, Path):
+        assert traces(where, SCENE.values()) == []
+    async with driven(where) as desk:
+        await desk.enrol("ana")
+        assert (await desk.submit("next"))["phone"] == "ana"

@@ -9,6 +9,7 @@ from meek.coordinator.scheduling.policies.forecast import MeekSettings, forecast
 from meek.coordinator.scheduling.policies.greedy import greedy
 from meek.coordinator.scheduling.policies.lattice import GLOBE, Area, lattice_over
 from meek.coordinator.scheduling.policies.meek import Meek
+from meek.coordinator.scheduling.policies.plain_meek import PlainMeek
 from meek.coordinator.scheduling.schedule import Schedule
 from meek.coordinator.scheduling.scheduler import Scheduler
 from meek.travel.geo import Place, degrees, vectors
@@ -103,6 +104,26 @@ def test_pruning_changes_nothing_in_a_crowded_town_with_unset_settings(seed):
             assert_as_literal(scheduler, task, future, next_task.tau, lattice.diagonal_km)
         scheduler.schedule.adopt(decision.plans)
         scheduler.history.add(task)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_plain_meek_decides_as_the_fast_one(seed):
+    rng = random.Random(seed)
+    fleet, tasks = town(rng, AREAS[seed % 2], 4)
+    fleet[0] = replace(fleet[0], available_from=900.0)
+    settings = MeekSettings(points=12, tau=[None, 0, 1, 2][seed // 2])
+    schedule = Schedule(fleet)
+    scheduler, unlike_greedy = Scheduler(schedule, Meek(settings), rng.choice([0, 60])), 0
+    for task in tasks:
+        case = scheduler.consider(task, task.arrival)
+        decision = case.decide()
+        if decision.slot:
+            fast = decision.slot.because("")
+            assert case.decide(PlainMeek(settings)).slot == fast
+            unlike_greedy += case.decide(greedy).slot.because("") != fast
+        schedule.adopt(decision.plans)
+        scheduler.history.add(task)
+    assert unlike_greedy
 
 
 def test_meek_spares_the_only_medic_where_greedy_spends_it():

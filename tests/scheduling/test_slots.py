@@ -1,11 +1,14 @@
 """Under any policy, every booking meets the five criteria and no task with a slot is rejected."""
 
 import math
+import random
+from dataclasses import replace
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from meek.coordinator.scheduling import timeline
 from meek.coordinator.scheduling.model import Phone, Task
 from meek.coordinator.scheduling.policies import BUILT_IN
 from meek.coordinator.scheduling.policies.greedy import greedy
@@ -84,6 +87,50 @@ def test_bookings_are_feasible_and_only_tasks_without_a_slot_are_rejected(policy
             place, free_at = task.place, booking.end
             final[task.id] = (name, booking.start)
     assert final == booked
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_one_plan_in_plain_floats_has_the_slots_that_the_arrays_find(seed):
+    """Round times and few places make exact fits common."""
+    rng = random.Random(seed)
+    spots = [Place(rng.uniform(47.6, 47.65), rng.uniform(-122.35, -122.3)) for _ in range(4)]
+
+    def phone(name):
+        times = sorted(rng.sample(range(int(NOW), int(NOW) + 18_000, 300), 2 * rng.randint(0, 3)))
+        shift = (rng.choice([math.inf, NOW + 15_000]), rng.choice([-math.inf, NOW + 1800]))
+        breaks = tuple(zip(times[::2], times[1::2], strict=True))
+        return Phone(name, rng.choice(spots), frozenset(rng.sample("abc", 2)), 30, *shift, breaks)
+
+    schedule = Schedule(map(phone, "pqrs"), margin_s=rng.choice([0, 60]))
+    scheduler, between = Scheduler(schedule, BUILT_IN["random"], rng.choice([0, 300])), 0
+    for number in range(40):
+        opens, duration, room = (300 * rng.randrange(steps) for steps in (50, 5, 20))
+        new = task(rng.choice(spots), opens, duration, opens + duration + room, rng.choice("ab"))
+        case = scheduler.consider(new := replace(new, id=f"t{number}"), NOW)
+        plain, arrays = {}, {}
+        for name, plan in schedule.plans.items():
+            terms = (NOW + scheduler.turnout_s, schedule.travel, schedule.margin_s)
+            for position, start, km in timeline.openings(plan, new, *terms):
+                plain[name, position] = pytest.approx((start, km), abs=1e-5)
+                between += 0 < position < len(plan.bookings)
+        # A break cuts a gap in two, and `openings` gives only the first start in it.
+        for slot in sorted(case.choice.slots, key=lambda slot: -slot.start):
+            arrays[slot.phone, slot.position] = (slot.start, slot.distance_km)
+            own = schedule.plans[slot.phone].phone
+            for start in (slot.start, slot.latest_start):
+                assert timeline.in_shift(own, start, start + duration)
+                assert not timeline.meets_a_break(own, start, start + duration)
+        assert arrays == plain
+        schedule.adopt(case.decide().plans)
+
+        plan = schedule.plans[rng.choice("pqrs")]
+        if plan.bookings and rng.random() < 0.15:
+            first, *rest = plan.bookings
+            first = replace(first, started=True, expected_end=first.end + rng.choice([0, 900]))
+            plan = plan.holding((first, *rest))
+        busy_until = rng.choice([-math.inf, NOW + 2400])
+        schedule.put(replace(plan, takes_work=rng.random() < 0.9, busy_until=busy_until))
+    assert between
 
 
 def task(place=HERE, opens=0.0, duration=600.0, closes=7200.0, needs=""):

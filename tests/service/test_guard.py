@@ -1,6 +1,7 @@
 """A fault of ours in any step of a turn spoils nothing but what caused it."""
 
 import json
+import time
 
 import pytest
 
@@ -185,3 +186,33 @@ def test_time_limits_run_while_reports_keep_coming_during_look_ups(running, peer
         monkeypatch.setattr(Dispatcher, "missing_task_ids", lambda *_: {"any"})
         peer.submit("t1")
         peer.status("t1", alert="silent")
+
+
+def test_an_emergency_is_answered_while_a_backlog_of_reports_is_still_being_read(
+    running, peer, monkeypatch
+):
+    with running():
+        peer.enrol("p1")
+    for name in ["chatty"] * 400 + ["diver"]:
+        state = {**HOME, "capabilities": [name], "max_speed_kmh": 30}
+        peer.client.publish(f"{peer.prefix}phones/{name}/state", json.dumps(state), 1)
+    hurried = {**TASK, "priority": "emergency"}
+    peer.send("tasks/submit/desk", {"id": "routine", **TASK})
+    peer.send("tasks/submit/desk", {"id": "emergency", **hurried, "requires": ["medic"]})
+    peer.send("tasks/submit/boat", {"id": "dive", **hurried, "requires": ["diver"]})
+    hear = reports.hear
+
+    def slowly(*arguments):
+        time.sleep(0 if peer.on("tasks/reply/desk") else 0.05)
+        return hear(*arguments)
+
+    monkeypatch.setattr(reports, "hear", slowly)
+    with running():
+        peer.expect("tasks/reply/desk", id="routine")
+        peer.expect("tasks/reply/boat")
+    first = [seen.topic for seen in peer.seen].index
+    caught_up = first("phones/diver/assignments")
+    assert first("tasks/reply/desk") < caught_up < first("tasks/status/desk/routine")
+    assert peer.expect("tasks/reply/desk", id="emergency")["phone"] == "p1"
+    # An emergency is not refused on half of the news.
+    assert peer.expect("tasks/reply/boat")["phone"] == "diver"

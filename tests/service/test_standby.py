@@ -1,16 +1,20 @@
 """Coordinators that share a PostgreSQL ledger. Blows under load are in the failover campaign."""
 
 import json
+import os
 import signal
 import time
 
 import pytest
 
+from meek.coordinator.ledger.store import Ledger
+from meek.coordinator.service import retained
 from meek.live.embedded import free_port
 from tests.support.peer import HOME
 from tests.support.postgres import Postgres, need_postgres
 from tests.support.processes import http, meek
 from tests.support.relay import Relay
+from tests.support.threaded import Threaded
 from tests.support.waiting import wait_for
 
 
@@ -130,3 +134,44 @@ def test_a_standby_does_not_take_the_region_of_another_ledger(mosquitto, serve, 
 def test_a_flag_that_cannot_be_meant_is_refused(flag, words, tmp_path):
     ran = meek("serve", f"--broker=127.0.0.1:{free_port()}", flag, cwd=tmp_path)
     assert ran.returncode and words in ran.stderr
+
+
+def test_while_the_connection_for_queries_is_frozen_only_queries_and_purges_wait(
+    postgres, mosquitto, connect, monkeypatch
+):
+    purge, purges = Ledger.purge, []
+
+    async def watched(*arguments):
+        purges.append("begun")
+        try:
+            return await purge(*arguments)
+        finally:
+            purges.append("ended")
+
+    monkeypatch.setattr(Ledger, "purge", watched)
+    monkeypatch.setattr(retained, "_PURGE_EVERY_S", 0.01)
+    peer, url = connect(mosquitto), postgres.new_database()
+    with Threaded(mosquitto, url, retain_s=3600):
+        peer.enrol("p1")
+        peer.ask("list", {})
+        others = (
+            "SELECT pid FROM pg_stat_activity WHERE datname = current_database() "
+            "AND backend_type = 'client backend' AND pid <> pg_backend_pid() "
+            "EXCEPT SELECT pid FROM pg_locks WHERE locktype = 'advisory'"
+        )
+        (pid,) = map(int, postgres.sql(others, url=url).split())
+        os.kill(pid, signal.SIGSTOP)
+        try:
+            peer.send("tasks/list/wall", {})
+            assert peer.submit("t1")["outcome"] == "accepted"
+            wait_for(lambda: purges[-1] == "begun")
+            stuck = len(purges)
+            peer.send("phones/p1/progress", {"task": "t1", "event": "done"})
+            peer.status("t1", state="done")
+            assert peer.ask("get", {"id": "t1"})["state"] == "done"
+            assert peer.submit("t2", priority="emergency")["outcome"] == "accepted"
+            assert (len(purges), peer.on("tasks/reply/wall")) == (stuck, [])
+        finally:
+            os.kill(pid, signal.SIGCONT)
+        peer.expect("tasks/reply/wall", op="list")
+        wait_for(lambda: len(purges) > stuck + 1, "the next purge")

@@ -9,6 +9,7 @@ import pytest
 from meek.protocol.messages import Closure
 from meek.travel.geo import Place, distance_km
 from meek.travel.model import Ends, Pace
+from meek.travel.roads import network
 from tests.support.maps import Sketch, circle, place, point, river
 from tests.support.shared import shared
 
@@ -114,6 +115,40 @@ def test_every_way_of_asking_gives_the_same_trip(tmp_path, seed):
             if way.trip.time_s < math.inf:
                 drawn_km = sum(itertools.starmap(distance_km, itertools.pairwise(way.places)))
                 assert drawn_km == pytest.approx(way.trip.distance_km, abs=0.002)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_phone_on_its_way_gets_the_trips_of_a_whole_search_from_the_roads_kept_for_it(
+    tmp_path, monkeypatch, seed
+):
+    rng = random.Random(seed)
+    base, closures = tangle(rng).roads(tmp_path), [circle(500, 400)]
+    whole, single = base.under(closures), base.under(closures)
+    # With no room for whole searches, as on a large map, each one pushes out the last.
+    monkeypatch.setattr(network, "Searches", lambda _, real=network.Searches: real(0))
+    corridor_labels, hits = network.Corridors.labels, []
+
+    def labels(*arguments):
+        hits.append(found := corridor_labels(*arguments))
+        return found
+
+    monkeypatch.setattr(network.Corridors, "labels", labels)
+    pace = Pace(rng.choice([25, 200]), ("car", "bike", "foot")[seed])
+    spots = [place(rng.uniform(0, 1100), rng.uniform(0, 1100)) for _ in range(16)]
+    ways = [whole.way(*spots[n : n + 2], pace) for n in range(0, 16, 2)]
+    for share, way in itertools.product(np.arange(0, 1, 0.1), ways):
+        on_road, target = way.place_after(share * min(way.trip.time_s, 1e6)), way.places[-1]
+        fix = Place(*(x + rng.gauss(0, 0.0002) for x in (on_road.lat, on_road.lon)))
+        ends = Ends(np.array([fix.xyz]).T, np.array([pace.s_per_km]), np.array([pace.mode_index]))
+        expected = np.ravel(whole.trips_to(target, ends, math.inf))
+        assert single.trip(fix, target, pace) == pytest.approx(tuple(expected))
+    assert sum(map(bool, hits)) > 20
+
+
+@pytest.mark.parametrize("elapsed_s", [-1, 0, 1, 1e9])
+def test_whoever_has_no_way_there_stays_where_they_are(roads, elapsed_s):
+    way = roads.under([circle(1500, 0)]).way(place(1000, 0), place(1500, 0), CAR)
+    assert (way.trip.time_s, way.place_after(elapsed_s)) == (math.inf, place(1000, 0))
 
 
 def test_zones_know_of_the_river(roads):
