@@ -8,7 +8,7 @@ and `changes`, and whatever shows a stored task uses `render`.
     reports, progress    hearing phones, with `belief` to say which reports can be trusted
     review               acting on a phone's assessment, and waking when it may next change
     remedies             what is done about a booking in trouble
-    proposals, apply     where a task would go; and the one place where bookings are written
+    proposals, apply     where a task would go; and making, moving and ending bookings
     step                 one step under way, and all that it has changed so far
     plans                a phone's plan, derived from its bookings
     tracking             where a phone is in relation to each booking

@@ -6,11 +6,18 @@ from dataclasses import replace
 
 from meek.coordinator.dispatch import tracking
 from meek.coordinator.dispatch.proposals import Facts, Proposal, plan_without
-from meek.coordinator.dispatch.records import BookingRecord, Fix, FormerBooking, TaskRecord
+from meek.coordinator.dispatch.records import (
+    BookingRecord,
+    Fix,
+    FormerBooking,
+    PhoneRecord,
+    TaskRecord,
+    UnbookedWork,
+)
 from meek.coordinator.dispatch.state import Seat
 from meek.coordinator.dispatch.step import Step
 from meek.coordinator.scheduling.decision import Decision, Placement
-from meek.coordinator.scheduling.model import TIME_TOLERANCE_S, Phone, Plan
+from meek.coordinator.scheduling.model import TIME_TOLERANCE_S, Plan
 
 _FORMER_BOOKINGS = 16
 
@@ -48,16 +55,14 @@ def book(
         step.touch(step.state.phones[name], freed=True)
     shift(step, decision, actor, f"to make room for {record.id}", {"for": record.id})
     for placement, evidence in zip(decision.placements, proposal.evidence, strict=True):
-        phone = decision.plans[placement.slot.phone].phone
-        _place(step, record, placement, phone, actor, reason, detail, evidence)
+        _place(step, record, placement, decision, actor, reason, detail, evidence)
 
 
 def shift(step: Step, decision: Decision, actor: str, detail: str, facts: Facts) -> None:
     """Give flexible bookings the times and phones that a decision has for them."""
     for placement in decision.shifted:
         record = step.state.tasks[placement.task.id]
-        phone = decision.plans[placement.slot.phone].phone
-        _place(step, record, placement, phone, actor, "replanned", detail, facts)
+        _place(step, record, placement, decision, actor, "replanned", detail, facts)
 
 
 def finish(step: Step, seat: Seat, at: float) -> None:
@@ -94,6 +99,12 @@ def give_back(step: Step, seat: Seat, former: FormerBooking) -> None:
     step.note(record, "reclaimed", f"phone:{former.phone}", **seat.facts, **facts)
 
 
+def hold_at_work(step: Step, phone: PhoneRecord, record: TaskRecord, until: float) -> None:
+    """The phone may be busy with a task that it has lost. No note of that outlasts the purge."""
+    purged_from = (record.changed_at if record.finished else step.now) + step.settings.retain_s
+    phone.unbooked_work = UnbookedWork(record.id, record.lat, record.lon, min(until, purged_from))
+
+
 def _release(step: Step, name: str, task_id: str) -> None:
     """A phone that lost the task at work is no longer taken to be busy with it."""
     phone = step.state.phones.get(name)
@@ -123,7 +134,7 @@ def _place(
     step: Step,
     record: TaskRecord,
     placement: Placement,
-    phone: Phone,
+    decision: Decision,
     actor: str,
     reason: str | None,
     detail: str | None,
@@ -145,11 +156,10 @@ def _place(
     if old:
         record.reason, record.detail = booking.reason, booking.detail = reason, detail
         facts |= {"reason": reason, "detail": detail}
-    booking.off_map = step.travel.off_map(placement.task.place) or step.travel.off_map(
-        placement.origin
-    )
+    booking.off_map = any(map(step.travel.off_map, (placement.task.place, placement.origin)))
     write(step, seat, booking)
 
+    phone = decision.plans[slot.phone].phone
     hours = [t if math.isfinite(t) else None for t in (phone.available_from, phone.available_until)]
     unusual = {
         "mode": phone.mode != "car" and phone.mode,

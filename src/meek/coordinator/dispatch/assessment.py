@@ -116,7 +116,7 @@ class _Walk:
     def __init__(
         self, phone: PhoneRecord, shift: Phone, settings: Settings, now: float, hearing_since: float
     ) -> None:
-        self._phone, self._shift, self._limits = phone, shift, settings
+        self._phone, self._shift, self._settings = phone, shift, settings
         self._now, self._hearing_since = now, hearing_since
         self._tolerance_s, self._spoke_at = settings.late_tolerance_s, phone.belief.spoke_at
         self._free_at = self._seen_at = phone.position.at
@@ -132,26 +132,30 @@ class _Walk:
     def prospect(self, track: Track) -> Prospect:
         started = track.seat.booking.started_at is not None
         prospect = self._at_work(track) if started else self._ahead(track)
-        if detail := self._why_unable(track.seat):
+        if track.seat.booking.declined:
+            prospect.trouble = Trouble("given_up", "declined", "declined")
+        elif detail := self._why_unable(track.seat):
             prospect.trouble = Trouble("given_up", "unavailable", detail)
         return prospect
 
     def _timeout(self, since: float, limit_s: float) -> float:
         """When a limit runs out. Silence counts only while the phone could have been heard."""
-        recovered = self._hearing_since + min(limit_s, self._limits.recovery_grace_s)
+        recovered = self._hearing_since + min(limit_s, self._settings.recovery_grace_s)
         return max(since + limit_s, recovered)
 
     def _absence(self) -> float | None:
         """Since when the phone is known to be out of touch."""
         belief = self._phone.belief
         if belief.suspect:
-            self.times.append(gone_at := self._timeout(belief.spoke_at, self._limits.start_grace_s))
+            self.times.append(
+                gone_at := self._timeout(belief.spoke_at, self._settings.start_grace_s)
+            )
             if self._now >= gone_at:
                 return -math.inf
         if belief.offline_since is None or belief.spoke_at <= belief.offline_since + SKEW_S:
             return belief.offline_since
         # The phone has been heard since its presence said that it was offline.
-        self.times.append(quiet_at := self._timeout(belief.spoke_at, self._limits.quiet_s))
+        self.times.append(quiet_at := self._timeout(belief.spoke_at, self._settings.quiet_s))
         return belief.spoke_at if self._now >= quiet_at else None
 
     def _why_unable(self, seat: Seat) -> str | None:
@@ -170,7 +174,7 @@ class _Walk:
         return None
 
     def _at_work(self, track: Track) -> Prospect:
-        seat, limits, now, tolerance_s = track.seat, self._limits, self._now, self._tolerance_s
+        seat, settings, now, tolerance_s = track.seat, self._settings, self._now, self._tolerance_s
         record, booking, spoke_at = seat.record, seat.booking, self._spoke_at
         assert booking.started_at is not None
         moved_on, left = track.phase is Phase.MOVED_ON, track.phase is not Phase.AT_WORK
@@ -183,7 +187,7 @@ class _Walk:
         over = now >= long_over_at or heard_over
         silent_at = -math.inf
         if self._absent_since is None:
-            quiet_s = limits.quiet_s if over else limits.position_max_age_s
+            quiet_s = settings.quiet_s if over else settings.position_max_age_s
             silent_at = self._timeout(spoke_at, quiet_s)
         by_last_word = grown_end(end, spoke_at) if heard_over else end
         grows = over and now < silent_at and not moved_on
@@ -205,9 +209,9 @@ class _Walk:
         lost_at = expired_at = math.inf
         # Work that was left for the next task is most likely done, so nobody is sent to redo it.
         if not moved_on:
-            lost_at = self._timeout(max(due, by_last_word), limits.overrun_grace_s)
+            lost_at = self._timeout(max(due, by_last_word), settings.overrun_grace_s)
         if over and left:
-            expired_at = self._timeout(seat.member.finish_by, limits.give_up_s)
+            expired_at = self._timeout(seat.member.finish_by, settings.give_up_s)
         if now >= lost_at:
             reason = "overrun" if self._phone.belief.offline_since is None else "offline"
             prospect.trouble = Trouble("given_up", reason, "fell silent at work", silence=True)
@@ -230,7 +234,7 @@ class _Walk:
         self._held_by, self._free_at = task, max(self._free_at, free_at)
         self._free_at_best = max(self._free_at_best, now if unfinished else min(end, now))
         if now >= busy_from:
-            self.busy_until = max(self.busy_until, free_at, now + self._limits.overrun_grace_s)
+            self.busy_until = max(self.busy_until, free_at, now + self._settings.overrun_grace_s)
         self.times += (now + tolerance_s / 4 if unfinished else unfinished_at, busy_from)
 
     def _ahead(self, track: Track) -> Prospect:
@@ -238,10 +242,8 @@ class _Walk:
         arrival = without_rest = max(planned.start, self._free_at + trip_s)
         if track.phase in (Phase.BEHIND, Phase.AWAY) and trip_s < math.inf:
             arrival = timeline.start_after_rest(self._shift, arrival, trip_s, 0.0)
-        start, at_best = (
-            max(arrival, track.arrival),
-            max(planned.start, self._free_at_best + trip_s),
-        )
+        start = max(arrival, track.arrival)
+        at_best = max(planned.start, self._free_at_best + trip_s)
         if track.phase is not Phase.BEHIND:
             self.times.append(overdue_at := self._timeout(arrival, self._tolerance_s / 4))
             if now >= overdue_at:
@@ -262,11 +264,8 @@ class _Walk:
         self, prospect: Prospect, track: Track, arrival: float, rests: bool
     ) -> None:
         """`rests` says that time off keeps the phone from leaving when it should."""
-        record, booking, start_by = (
-            track.seat.record,
-            track.seat.booking,
-            track.seat.member.start_by,
-        )
+        record, booking = track.seat.record, track.seat.booking
+        start_by = track.seat.member.start_by
         now, start, there = self._now, prospect.start, track.phase in _THERE
         # A flexible task was promised its window, and any other its start.
         late_at = max(booking.start, start_by) + self._tolerance_s / 2
@@ -276,7 +275,7 @@ class _Walk:
         if track.phase is not Phase.BEHIND:
             self.times.append(overdue_at := self._timeout(booking.start, late_at - booking.start))
         late, due = now >= overdue_at or start > late_at, min(start_by, track.seat.team_start)
-        if late and there and now < self._spoke_at + self._limits.quiet_s:
+        if late and there and now < self._spoke_at + self._settings.quiet_s:
             prospect.doubts("not_started", "is at the place, and has not started")
         elif now >= overdue_at and arrival <= late_at and self._spoke_at <= track.leave_by:
             prospect.doubts("silent", "has not been heard since it was to leave")
@@ -286,28 +285,29 @@ class _Walk:
                 held = f"is held up at {self._held_by} and " if self._held_by else ""
                 doubt = f"{held}would be {span(start - min(booking.start, due))} late"
             prospect.doubts("late", doubt)
-            if not there:
+            # A supervisor who chose a late start is overruled only if it slips further.
+            if not there and (late or booking.reason != "supervisor"):
                 reason = "unavailable" if rests else "overrun" if self._held_by else "unreachable"
                 prospect.trouble = Trouble("late", reason, doubt, start - self._tolerance_s)
-        elif booking.started_too_early and now < track.leave_by - self._limits.recall_s:
-            self.times.append(track.leave_by - self._limits.recall_s)
+        elif booking.started_too_early and now < track.leave_by - self._settings.recall_s:
+            self.times.append(track.leave_by - self._settings.recall_s)
             prospect.doubts("early", "said long before its time that it had started")
         elif record.priority == "emergency" and not record.together:
             # The emergency waits behind other work, and somebody else may have come free.
             beat = booking.start - self._tolerance_s
-            soonest = max(record.not_before, now + self._limits.turnout_s)
+            soonest = max(record.not_before, now + self._settings.turnout_s)
             if beat >= soonest and (track.phase is Phase.BEHIND or track.leave_by > soonest):
                 detail = "could not come as soon"
                 prospect.trouble = Trouble("late", "brought_forward", detail, beat)
 
     def _judge_silence(self, prospect: Prospect, track: Track, arrival: float) -> None:
-        booking, limits, now = track.seat.booking, self._limits, self._now
+        booking, settings, now = track.seat.booking, self._settings, self._now
         unconfirmed_at = absent_at = math.inf
         if not track.agreed:
             asked_at = max(booking.booked_at, self._phone.confirms_since)
-            unconfirmed_at = self._timeout(asked_at, limits.confirm_timeout_s)
+            unconfirmed_at = self._timeout(asked_at, settings.confirm_timeout_s)
         if self._absent_since is not None:
-            absent_at = self._timeout(self._absent_since, limits.offline_grace_s)
+            absent_at = self._timeout(self._absent_since, settings.offline_grace_s)
         self.times += (unconfirmed_at, absent_at)
         unconfirmed, absent = now >= unconfirmed_at, now >= absent_at
         out_of_touch = self._absent_since is not None
@@ -320,7 +320,7 @@ class _Walk:
             cause = ("unreachable", "fell silent, and was not seen to start")
 
         if unconfirmed or out_of_touch:
-            self.times.append(imminent_at := track.leave_by - limits.recall_s)
+            self.times.append(imminent_at := track.leave_by - settings.recall_s)
             at_the_door = prospect.alert == "not_started" and not out_of_touch
             if (now >= imminent_at or absent or unconfirmed) and not at_the_door:
                 prospect.doubts("silent", cause[1])
@@ -331,14 +331,14 @@ class _Walk:
             return
         last_sign, there = booking.start, track.phase in _THERE
         if there or not unconfirmed:  # to be heard elsewhere is no confirmation
-            last_sign = max(last_sign, min(arrival, self._seen_at + limits.position_max_age_s))
+            last_sign = max(last_sign, min(arrival, self._seen_at + settings.position_max_age_s))
             if self._spoke_at > booking.start and not absent:
                 # The next report may be a whole grace away, and more so if the phone has arrived.
-                patience_s = limits.start_grace_s if there else self._tolerance_s
+                patience_s = settings.start_grace_s if there else self._tolerance_s
                 last_sign = max(last_sign, self._spoke_at + patience_s)
             elif not absent:
                 last_sign = max(last_sign, self._spoke_at + self._tolerance_s / 2)
-        self.times.append(gone_at := self._timeout(last_sign, limits.start_grace_s))
+        self.times.append(gone_at := self._timeout(last_sign, settings.start_grace_s))
         if now >= gone_at:
             # A flexible task was promised its window, so it waits for as long as that is open.
             waits_until = track.seat.member.start_by if track.seat.record.flexible else now
@@ -349,7 +349,7 @@ class _Walk:
 
     def _judge_deadlines(self, prospect: Prospect, track: Track, at_best: float) -> None:
         seat, member = track.seat, track.seat.member
-        self.times.append(expired_at := self._timeout(member.finish_by, self._limits.give_up_s))
+        self.times.append(expired_at := self._timeout(member.finish_by, self._settings.give_up_s))
         if self._now >= expired_at:
             prospect.trouble = Trouble("expired", "unreachable", "never started it")
         elif seat.record.hard_deadline:

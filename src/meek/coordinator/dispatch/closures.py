@@ -1,7 +1,8 @@
 """Closing and opening roads, and starting on another map than the one that plans were made on.
 
 Decisions use the new roads at once. Plans are then gone through a few at a time, the most imminent
-first, and the usual review deals with whatever is now late or cut off.
+first. Until that is done no request is rejected, and no booking moves or fails. The usual review
+then deals with whatever is late or cut off.
 """
 
 import math

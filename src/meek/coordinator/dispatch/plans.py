@@ -14,7 +14,7 @@ from meek.protocol import limits
 
 
 def as_booked(phone: PhoneRecord, seats: list[Seat], now: float) -> Plan:
-    """The plan with no word of what is expected. It takes no work."""
+    """The plan at its booked times, with no estimates. It takes no work."""
     bookings = [seat.planned for seat in seats]
     for index, seat in enumerate(seats):
         if not seat.planned.started:

@@ -5,15 +5,8 @@ from dataclasses import replace
 
 from meek.coordinator.dispatch import apply, render
 from meek.coordinator.dispatch import belief as beliefs
-from meek.coordinator.dispatch.assessment import Trouble
-from meek.coordinator.dispatch.records import (
-    NEXT_STATES,
-    Fix,
-    PhoneRecord,
-    TaskRecord,
-    UnbookedWork,
-)
-from meek.coordinator.dispatch.remedies import remedy, teammates
+from meek.coordinator.dispatch.records import NEXT_STATES, Fix, PhoneRecord, TaskRecord
+from meek.coordinator.dispatch.remedies import teammates
 from meek.coordinator.dispatch.state import Seat, booked_seats
 from meek.coordinator.dispatch.step import Step
 from meek.protocol.messages import Progress
@@ -48,7 +41,8 @@ def _held(record: TaskRecord, phone: PhoneRecord, news: Progress) -> Seat | None
 def _advance(step: Step, phone: PhoneRecord, seat: Seat, news: Progress, at: float) -> None:
     record, booking, actor = seat.record, seat.booking, f"phone:{phone.id}"
     if news.event == "declined":
-        remedy(step, seat, Trouble("given_up", "declined", "declined"))
+        booking.declined, step.changes.tasks[record.id] = True, record
+        step.touch(phone, freed=True)
         return
     state = "started" if news.event == "extend" else news.event
     if state == "started" and booking.started_at is None and _is_a_slip(step, phone, record, at):
@@ -149,7 +143,7 @@ def _too_late(
             until = step.now + step.settings.overrun_grace_s
             if record.state not in ("done", "cancelled"):
                 until = max(until, at + duration_s)
-            phone.unbooked_work = UnbookedWork(record.id, record.lat, record.lon, until)
+            apply.hold_at_work(step, phone, record, until)
             beliefs.witness(phone.belief, Fix.of(record.place, at))
             step.save(phone)
     elif record.state == "failed" and (own or lost) and record.reported_done_at is None:

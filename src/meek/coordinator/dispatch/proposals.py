@@ -1,4 +1,4 @@
-"""Asking the scheduler where a task would go, and why there. Nothing changes."""
+"""Asking the scheduler where a task would go, and why there. No booking changes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -63,6 +63,7 @@ class BookingRecord:
     """How long after its date the word of the start came, if that was long."""
     extended_at: float | None = None
     extended_until: float | None = None
+    declined: bool = False
     overtaken: bool = False
     """The phone has since started other work."""
     started_too_early: bool = False

@@ -8,7 +8,6 @@ from typing import NamedTuple
 from meek.coordinator.dispatch import apply
 from meek.coordinator.dispatch.assessment import Trouble, TroubleKind
 from meek.coordinator.dispatch.proposals import Proposal, propose
-from meek.coordinator.dispatch.records import UnbookedWork
 from meek.coordinator.dispatch.state import Seat, booked_seats
 from meek.coordinator.dispatch.step import Step
 from meek.coordinator.scheduling.model import Task
@@ -58,8 +57,7 @@ def remedy(step: Step, seat: Seat, trouble: Trouble) -> bool:
         record.refused_by.append(phone.id)
     phone.belief.suspect |= trouble.silence
     if trouble.silence and booking.started_at is not None:
-        until = step.now + 2 * step.settings.overrun_grace_s
-        phone.unbooked_work = UnbookedWork(record.id, record.lat, record.lon, until)
+        apply.hold_at_work(step, phone, record, step.now + 2 * step.settings.overrun_grace_s)
     if proposal:
         if trouble.kind == "late":
             tolerance_s = step.settings.late_tolerance_s
@@ -121,7 +119,7 @@ def in_window(seat: Seat, limits: Limits) -> list[Attempt]:
         whole = Limits(set(limits.without).difference(staying), held=held)
         for name in limits.only or ():
             held[seat.index] = Held(name, joins_at, ready=False)
-            whole = replace(whole, only=[name, *staying])
+            whole = replace(whole, only_held=True)
         team = Task.of_members([record.member_task(index) for index in sorted({seat.index, *held})])
         attempts.append((team, whole, sorted([*leaving, *rest], key=lambda each: each.index)))
     return [*attempts, (task, soonest, leaving)]

@@ -26,7 +26,7 @@ _LOOKS, _EFFORT = 2_000, 1_500
 # A traveller with nothing in doubt is looked at this often, however often it reports.
 _CALM_S = 10.0
 # A phone's reports lead to at most this many of its bookings being looked at in a second. That
-# holds back only a long plan.
+# holds back only a long plan, and never news that frees the phone.
 _BOOKINGS_A_SECOND, _LONG_PLAN = 200, 10
 _BROUGHT_FORWARD = 4
 # An estimate is told again once it has moved by this much.
@@ -40,9 +40,9 @@ class _Calm(NamedTuple):
 
     idle: bool = False
     stands_by_until: float = -math.inf
-    """Where it waits to leave for a booking."""
+    """For a phone that waits to leave for a booking: when it is to leave."""
     look_at: float = -math.inf
-    """Where it is on the way."""
+    """For a phone on its way: when its position is next reviewed."""
 
 
 class Reviews:
@@ -89,7 +89,9 @@ class Reviews:
     def note_report(self, step: Step, phone: PhoneRecord, kind: str) -> None:
         """Have the phone reviewed, unless its report can wait or changes nothing."""
         name, now = phone.id, step.now
-        if kind == "state" and name not in step.touched and (calm := self._calm.get(name)):
+        if self._due.get(name, math.inf) <= now:
+            del self._due[name]  # a `Tick` passes over a phone that always has reports waiting
+        elif kind == "state" and name not in step.touched and (calm := self._calm.get(name)):
             position = phone.position
             if calm.idle:
                 if position.place.xyz != phone.origin.place.xyz:
@@ -102,9 +104,9 @@ class Reviews:
                 self.wake(name, calm.look_at)
                 return
         step.touch(phone)
-        if (size := len(step.state.seats.get(name, ()))) >= _LONG_PLAN:
+        if (size := len(step.state.seats.get(name, ()))) >= _LONG_PLAN and not step.touched[name]:
             if now < self._not_before.get(name, now):
-                self._take(step, name)
+                self._untouch(step, name)
                 self.wake(name, self._not_before[name])
                 return
             self._not_before[name] = now + size / _BOOKINGS_A_SECOND
@@ -115,14 +117,14 @@ class Reviews:
         """Review the touched phones, and those that their remedies touch."""
         self._looks, self._effort_limit = _LOOKS, effort_before + _EFFORT
         while step.touched:
-            self._take(step, name := next(iter(step.touched)))
+            self._untouch(step, name := next(iter(step.touched)))
             if self._looks <= 0:
                 self.wake(name, step.now)
             elif phone := step.state.phones.get(name):
                 with blaming(name):
                     self._review(step, phone)
 
-    def _take(self, step: Step, name: str) -> None:
+    def _untouch(self, step: Step, name: str) -> None:
         self._calm.pop(name, None)
         if step.touched.pop(name):
             self._freed[name] = set()
@@ -150,13 +152,13 @@ class Reviews:
 
     def _forget_places(self, step: Step, phone: PhoneRecord, idle: bool) -> None:
         """What a phone's record holds of a task must not outlast that task's purge."""
-        limits = step.settings
+        settings = step.settings
         if phone.unbooked_work and phone.unbooked_work.until <= step.now:
             phone.unbooked_work = None
             step.save(phone)
-        if idle and phone.belief.fix and limits.retain_s < math.inf:
-            useless_from = phone.position_useless_from(limits.position_max_age_s)
-            if step.now < (forget_at := max(useless_from, phone.position.at + limits.retain_s)):
+        if idle and phone.belief.fix and settings.retain_s < math.inf:
+            useless_from = phone.position_useless_from(settings.position_max_age_s)
+            if step.now < (forget_at := max(useless_from, phone.position.at + settings.retain_s)):
                 self.wake(phone.id, forget_at)
             else:
                 phone.forget_position()
@@ -197,7 +199,7 @@ class Reviews:
             elif same and now < last_at + pause_s:
                 tried[seat.record.id] = (last_at, last)
                 self.wake(phone.id, last_at + pause_s)
-            elif self._is_spent(step):
+            elif self._is_spent(step) or step.state.earlier_roads:
                 self.wake(phone.id, now)
             elif remedy(step, seat, trouble):
                 changed = True

@@ -7,6 +7,7 @@ from meek.coordinator.dispatch import plans, render
 from meek.coordinator.dispatch.assessment import Assessment
 from meek.coordinator.dispatch.changes import Changes
 from meek.coordinator.dispatch.faults import blaming
+from meek.coordinator.dispatch.inputs import Incoming
 from meek.coordinator.dispatch.records import Event, PhoneRecord, TaskRecord
 from meek.coordinator.dispatch.state import State
 from meek.coordinator.scheduling.model import Plan
@@ -92,8 +93,8 @@ class Step:
 
     def forget(self, phone: PhoneRecord) -> None:
         del self.state.phones[phone.id]
-        self.state.seats.pop(phone.id, None)
-        self._plans_to_send.pop(phone.id, None)
+        for by_phone in (self.state.seats, self.state.stale_plans, self._plans_to_send):
+            by_phone.pop(phone.id, None)
         self.changes.phones[phone.id] = None
         topic = self.state.topics.assignments(phone.id)
         self.changes.retained.append(Publication(topic, b"", retain=True))
@@ -112,6 +113,13 @@ class Step:
         else:
             self.state.tasks[record.id] = record
         self.changes.tasks[record.id] = self._statuses_to_send[record.id] = record
+
+    def put_off(self, asked: Incoming) -> bool:
+        """Call this before rejecting a request for want of a slot: there may be one once the
+        dispatcher is up to date. Return whether the request is to wait for that."""
+        if asked.may_wait and not self.state.up_to_date:
+            self.changes.put_off = asked
+        return self.changes.put_off is not None
 
     def warn(self, event: str, **fields: str) -> None:
         self.changes.warnings.append((event, fields))

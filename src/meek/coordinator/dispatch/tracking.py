@@ -120,8 +120,9 @@ def _phase(booking: BookingRecord, fix: Fix, at_place: bool) -> Phase:
     else:
         stage = "visited" if booking.visited else "booked"
     booking.away_at = None if at_place or stage == "booked" else booking.away_at or fix.at
+    if_there, if_first_away, if_away_again = PHASES[stage]
     away_again = booking.away_at is not None and fix.at > booking.away_at
-    return PHASES[stage][0 if at_place else 1 + away_again]
+    return if_there if at_place else if_away_again if away_again else if_first_away
 
 
 def _track_next(

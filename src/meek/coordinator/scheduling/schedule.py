@@ -64,7 +64,7 @@ class Schedule:
             self.put(Plan(phone))
 
     def put(self, plan: Plan) -> None:
-        """Add a plan, or replace the one of its phone. Nothing else changes the arrays."""
+        """Add a plan, or replace the one of its phone."""
         phone = plan.phone
         if self._trials and phone.id not in self._trials[-1]:
             self._trials[-1][phone.id] = (self.plans[phone.id], self._lift(phone.id))
@@ -99,7 +99,7 @@ class Schedule:
             self.gaps.data[:6, row] = place.xyz * 2
 
     def adopt(self, plans: Mapping[str, Plan]) -> None:
-        """Carry out a decision. The simulator and the coordinator both book this way."""
+        """Take a decision's plans: in a trial, or in the simulator, which keeps no records."""
         for plan in plans.values():
             self.put(plan)
 

@@ -47,8 +47,13 @@ class Limits:
     only: Collection[str] | None = None
     held: Mapping[int, Held] = field(default_factory=dict)
     """By member."""
+    only_held: bool = False
+    """Each member may go only to the phone that `held` names for it."""
     soonest: bool = False
     """The soonest slot is taken, whatever the priority."""
+
+    def of(self, member: Task) -> "Limits":
+        return replace(self, only=[self.held[member.member].phone]) if self.only_held else self
 
     def allow(self, phone: str) -> bool:
         return phone not in self.without and (self.only is None or phone in self.only)
@@ -119,7 +124,7 @@ class Case:
         return self._squeeze(policy) if self._schedule.flexible else Decision()
 
     def _search(self, member: Task, without: Collection[str] = ()) -> Search:
-        scheduler, schedule, limits = self._scheduler, self._schedule, self._limits
+        scheduler, schedule, limits = self._scheduler, self._schedule, self._limits.of(member)
         offered = schedule.takes_work.copy()
         if limits.only is not None:
             offered &= schedule.rows_for(limits.only)
@@ -216,7 +221,8 @@ class Case:
         return self._decision(plans, dict(enumerate(p.slot.why for p in found.placements)))
 
     def _room(self, member: Task, used: Collection[str], before: float = math.inf) -> Plans | None:
-        return self._rooms.make(self._booking(member, 0.0), self._limits.allow, used, before)
+        allowed = self._limits.of(member).allow
+        return self._rooms.make(self._booking(member, 0.0), allowed, used, before)
 
     @cached_property
     def _rooms(self) -> Room:

@@ -31,7 +31,7 @@ _SAME_AS = {"lon": "lat", "start_within_s": "finish_by"}
 _OF_A_MEMBER = ("requires", "duration_s")
 
 
-def amend(step: Step, request: AmendRequest, asked: Incoming) -> Fields:
+def amend(step: Step, request: AmendRequest, asked: Incoming) -> Fields | None:
     record, actor = step.task(request.id), actor_of(step, asked)
     key = "amend " + hashlib.blake2b(actor.encode() + request.encode(), digest_size=8).hexdigest()
     # With nothing to tell it by, only the very last amendment can be known for a repeat.
@@ -53,7 +53,8 @@ def amend(step: Step, request: AmendRequest, asked: Incoming) -> Fields:
     draft = _drafted(record, wanted, request.member, sent_at, step.now)
     changes = _differences(record, draft)
     if changes and (rejection := _carry_out(step, record, draft, changes, actor)):
-        return {**render.rejected(rejection), "state": record.state}
+        refusal = {**render.rejected(rejection), "state": record.state}
+        return None if step.put_off(asked) else refusal
     record.amended_at |= {_stamp(name, request): sent_at for name in wanted}
     record.note_handled(key)
     step.changes.tasks[record.id] = record
@@ -85,12 +86,13 @@ def _drafted(
             member.own = sorted({*member.own, name}) if only is not None else member.own
     for old, member in zip(record.members, draft.members, strict=True):
         waits = bool(old.booking and old.booking.open and old.booking.started_at is None)
+        lost = bool(old.booking and old.booking.state == "failed")
         if "finish_by" in wanted:
             member.finish_by = wanted["finish_by"].timestamp()
         elif "start_within_s" in wanted:
             start_by = max(draft.not_before, sent_at) + wanted["start_within_s"]
             member.finish_by = start_by + member.duration_s
-        elif draft.limits_start or not waits:
+        elif draft.limits_start or not (waits or lost):
             member.finish_by += member.duration_s - old.duration_s
             member.finish_by += postponed_s if draft.limits_start else 0.0
         field = "start_within_s" if draft.limits_start else "finish_by"
@@ -115,7 +117,7 @@ def _concerned(draft: TaskRecord, name: str, only: int | None) -> list[MemberRec
     unfinished = [m for m in draft.members if not (m.booking and m.booking.state == "done")]
     if taking := [member for member in unfinished if name not in member.own]:
         return taking
-    if name == "duration_s" and all(name in member.own for member in draft.members):
+    if name == "duration_s":
         return unfinished  # the task's own duration is nobody's, so this can only mean all
     raise BadMessage(f"each member has its own {name!r}, so say which 'member' to change")
 
@@ -190,10 +192,8 @@ def _still_holds(step: Step, seat: Seat, draft: TaskRecord) -> bool:
 
 def _has_time(step: Step, seat: Seat, duration_s: float) -> bool:
     """Whether its phone could stay that long, from when it is now expected."""
-    plan, start = (
-        step.plan(seat.booking.phone),
-        seat.booking.start + max(0.0, seat.booking.delay_s or 0.0),
-    )
+    plan = step.plan(seat.booking.phone)
+    start = seat.booking.start + max(0.0, seat.booking.delay_s or 0.0)
     legs = step.state.scheduler.schedule.legs(plan)
     later = islice(dropwhile(lambda leg: leg.booking.task.id != seat.record.id, legs), 1, 2)
     leaves_at = min([plan.phone.available_until, *(leg.leave_by for leg in later)])

@@ -34,8 +34,9 @@ def submit(step: Step, request: TaskRequest, asked: Incoming) -> Fields | None:
     if not (proposal or refusal):
         if asked.solved and (decision := state.replanner.decision(asked.solved, step.now)).plans:
             proposal = Proposal(decision, evidence=proposal.evidence)
-        elif asked.may_wait and _is_put_off(step, task, proposal, bool(request.phone)):
-            step.changes.put_off = replace(asked, may_wait=step.changes.puzzle is None)
+        elif step.put_off(asked) or (
+            not request.phone and _set_puzzle(step, asked, task, proposal)
+        ):
             return None
     if refusal := proposal.rejection:
         record.reason, record.detail = refusal.reason, refusal.detail
@@ -55,13 +56,13 @@ def submit(step: Step, request: TaskRequest, asked: Incoming) -> Fields | None:
     return fields
 
 
-def quote(step: Step, request: TaskRequest, asked: Incoming) -> Fields:
+def quote(step: Step, request: TaskRequest, asked: Incoming) -> Fields | None:
     record = new_record(request, asked.sender, min(step.now, asked.received_at))
     if asked.refusal:
         return render.rejected(asked.refusal)
     proposal = _propose(step, record.task(), request.phone)
     if proposal.rejection:
-        return render.rejected(proposal.rejection)
+        return None if step.put_off(asked) else render.rejected(proposal.rejection)
     off_map, placements = step.travel.off_map, proposal.decision.placements
     for member, placement in zip(record.members, placements, strict=True):
         slot = placement.slot
@@ -75,15 +76,13 @@ def _propose(step: Step, task: Task, phone: str | None) -> Proposal:
     return propose(step, task, Limits(only=[phone]) if phone else None, explain=True)
 
 
-def _is_put_off(step: Step, task: Task, rejected: Proposal, named_phone: bool) -> bool:
-    if not step.state.up_to_date:
-        return True  # it may have a slot after all
-    # Rearranging flexible work takes too long for a step, so the task waits for its puzzle.
+def _set_puzzle(step: Step, asked: Incoming, task: Task, rejected: Proposal) -> bool:
+    """Rearranging flexible work takes too long for a step, so the task waits for its puzzle."""
     bookings_in_the_way = "busy" in rejected.evidence[0]["verdicts"]
-    if bookings_in_the_way and step.settings.replan and not named_phone:
-        step.changes.puzzle = step.state.replanner.to_fit(task, step.now)
-        return step.changes.puzzle is not None
-    return False
+    may_wait = asked.may_wait and bookings_in_the_way and step.settings.replan
+    if may_wait and (puzzle := step.state.replanner.to_fit(task, step.now)):
+        step.changes.puzzle, step.changes.put_off = puzzle, replace(asked, may_wait=False)
+    return step.changes.put_off is not None
 
 
 def sent_at(request: Question, received_at: float) -> float:

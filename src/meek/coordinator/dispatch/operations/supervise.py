@@ -85,7 +85,7 @@ def complete(step: Step, request: Request, asked: Incoming) -> Fields:
     return {"outcome": "completed"}
 
 
-def move(step: Step, request: MoveRequest, asked: Incoming) -> Fields:
+def move(step: Step, request: MoveRequest, asked: Incoming) -> Fields | None:
     record, key = step.task(request.id), f"move {asked.sender} {json.dumps(request.request)}"
     if key in record.handled:
         return {"outcome": "moved"}
@@ -102,7 +102,8 @@ def move(step: Step, request: MoveRequest, asked: Incoming) -> Fields:
     for task, allowed, leaving in in_window(seat, limits):
         if proposal := propose(step, task, allowed, leaving=leaving, explain=True):
             break
-    rejection = proposal.rejection
+    if (rejection := proposal.rejection) and step.put_off(asked):
+        return None
     if rejection and (late := _past_its_window(step, seat, task)):
         proposal = propose(step, late, replace(limits, soonest=True), leaving=leaving)
     if not proposal:

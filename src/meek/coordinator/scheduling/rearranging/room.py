@@ -22,7 +22,8 @@ _PHONES = 24
 _BOOKINGS = 1_500
 _ASIDE_PER_PHONE = 3
 _ASIDE = 8
-# The members of a larger team than this share the bounds of so many searches.
+# The members of a larger team than this share the bounds of so many searches. Only a phone on which
+# a slide makes room counts against a member's share.
 _FULL_SEARCHES = 6
 # Sending a booking elsewhere disturbs two people. It must gain this much over a slide.
 _ASIDE_COST_S = 60.0
@@ -58,11 +59,16 @@ class Room:
         The plans of the phones that are `untouched` stay as they are.
         """
         task = booking.task
-        phones = self._nearest(task, lambda name: allowed(name) and name not in untouched)
-        if not phones:
-            return None
         pressed = replace(task, finish_by=min(task.finish_by, before + task.duration_s))
-        ways = [way for name in phones for way in self._ways(name, pressed, aside)]
+        ways: list[_Way] = []
+        phones_left, bookings_left = _PHONES * self._share, _BOOKINGS * self._share
+        for name in self._nearest(task, lambda name: allowed(name) and name not in untouched):
+            ways += (found := [*self._ways(name, pressed, aside)])
+            if any(way.aside is None for way in found):
+                phones_left -= 1
+                bookings_left -= len(self._schedule.plans[name].bookings)
+            if min(phones_left, bookings_left) <= 0:
+                break
         prompt = task.priority != "routine" or before < math.inf
 
         def cost_s(way: _Way) -> tuple[float, str, int]:
@@ -110,16 +116,14 @@ class Room:
         names = [
             p.phone.id for p in plans if p.takes_work and task.requires <= p.phone.capabilities
         ]
-        if len(names) > _PHONES:
-            rows: Ints = schedule.rows_for(names).nonzero()[0]
-            km = distances_km(schedule.gaps.origin[:, rows], task.place.xyz)
-            owners = [schedule.phone_ids[row] for row in rows.tolist()]
-            names = list(dict.fromkeys(name for _, name in sorted(zip(km, owners, strict=True))))
-        else:
-            names.sort()
-        nearest = names[: math.ceil(_PHONES * self._share)]
-        sizes = np.cumsum([len(schedule.plans[name].bookings) for name in nearest])
-        return names[: max(1, int(np.searchsorted(sizes, _BOOKINGS * self._share, "right")))]
+        if not names:
+            return []
+        rows: Ints = schedule.rows_for(names).nonzero()[0]
+        km = distances_km(schedule.gaps.origin[:, rows], task.place.xyz)
+        owners = [schedule.phone_ids[row] for row in rows.tolist()]
+        names = list(dict.fromkeys(name for _, name in sorted(zip(km, owners, strict=True))))
+        sizes = np.cumsum([len(schedule.plans[name].bookings) for name in names[:_PHONES]])
+        return names[: max(1, int(np.searchsorted(sizes, _BOOKINGS, "right")))]
 
     def _ways(self, name: str, task: Task, aside: bool) -> Iterator[_Way]:
         schedule = self._schedule
