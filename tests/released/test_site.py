@@ -22,6 +22,7 @@ import shutil
 import socket
 import sqlite3
 import ssl
+import sys
 from urllib.parse import urlencode
 
 import pytest
@@ -115,14 +116,26 @@ def rules(acl):
     return found
 
 
-def test_links_and_memories_load_whole_with_no_coordinator_to_fill_them_in(site, spawn):
-    before = site.memories()
-    with socket.socket() as no_broker:
+def started_at(wall, folder, *arguments):
+    """`meek ARGUMENTS`, with its wall clock set back."""
+    program = (
+        f"import runpy, time; real = time.time; back = real() - {wall}; "
+        "time.time = lambda: real() - back; runpy.run_module('meek', run_name='__main__')"
+    )
+    return Process([sys.executable, "-c", program, *arguments], folder)
+
+
+def test_links_and_memories_load_whole_with_no_coordinator_to_fill_them_in(site, tmp_path):
+    before, config = site.memories(), site.site / "accounts/site-responders/meek.toml"
+    with socket.socket() as no_broker, contextlib.ExitStack() as stack:
         no_broker.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         no_broker.bind(("127.0.0.1", site.ports["port"]))
-        service = spawn("responders", "--config", site.site / "accounts/site-responders/meek.toml")
+        # With no coordinator the service goes by the wall clock, and later on would send reminders.
+        wall = before["r3"]["jobs"][0]["told_at"]
+        service = started_at(wall, tmp_path / "service", "responders", "--config", config)
+        stack.callback(service.kill)
         service.wait_for_log("waiting for the broker")
-        # With no coordinator the service goes by today's date, on which these depend.
+        # These depend on the moment at which a page is asked for.
         ignoring = ("on_duty", "until", "position", "alerts")
         for name, old in site.shown["pages"].items():
             assert not differences(old, site.pages[name].sync(), ignoring, name)
@@ -135,7 +148,6 @@ def test_links_and_memories_load_whole_with_no_coordinator_to_fill_them_in(site,
         # A press has the service save that person's memory.
         for page in site.pages.values():
             page.sync({"id": "nothing", "kind": "undo", "undoes": "nothing"})
-        service.kill()
     assert not differences(before, site.memories())
 
 

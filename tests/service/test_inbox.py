@@ -68,7 +68,7 @@ def test_quotes_for_emergencies_hold_up_no_real_call(backlog, sender, priority):
         backlog.add("quote", "desk", "call", priority="emergency", team=[{}] * 32)
     assert len(backlog.acknowledged) == 300, "or the broker would keep the call behind them"
     call = backlog.add("submit", sender, "call", priority=priority)
-    assert backlog.inbox.as_urgent_as(backlog.inbox.first(1)[0]) == 1
+    assert backlog.inbox.backlog_of(backlog.inbox.first(1)[0]) == 1
     assert backlog.handle(256) == [call]
 
 

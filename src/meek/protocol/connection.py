@@ -69,7 +69,10 @@ class Session:
 
 
 class _BufferedClient(paho.Client):
-    """paho asks the socket three times for each packet. This reads all that has come at once."""
+    """paho asks the socket three times for each packet. This reads all that has come at once.
+
+    The method is private to paho. A release without it would only be read the slower way.
+    """
 
     unread, _read_to = b"", 0
 

@@ -153,6 +153,7 @@ def _place(
         if old:
             _remember(seat, reason or "")
             booking.moved_from = facts["moved_from"] = old.phone
+        booking.made_unheard = not old and step.state.hearing_since > now
     if old:
         record.reason, record.detail = booking.reason, booking.detail = reason, detail
         facts |= {"reason": reason, "detail": detail}

@@ -147,9 +147,8 @@ class _Walk:
         """Since when the phone is known to be out of touch."""
         belief = self._phone.belief
         if belief.suspect:
-            self.times.append(
-                gone_at := self._timeout(belief.spoke_at, self._settings.start_grace_s)
-            )
+            gone_at = self._timeout(belief.spoke_at, self._settings.start_grace_s)
+            self.times.append(gone_at)
             if self._now >= gone_at:
                 return -math.inf
         if belief.offline_since is None or belief.spoke_at <= belief.offline_since + SKEW_S:
@@ -308,6 +307,8 @@ class _Walk:
             unconfirmed_at = self._timeout(asked_at, settings.confirm_timeout_s)
         if self._absent_since is not None:
             absent_at = self._timeout(self._absent_since, settings.offline_grace_s)
+            if booking.made_unheard and self._absent_since <= self._hearing_since:
+                absent_at = self._hearing_since  # the phone had gone before it was booked
         self.times += (unconfirmed_at, absent_at)
         unconfirmed, absent = now >= unconfirmed_at, now >= absent_at
         out_of_touch = self._absent_since is not None

@@ -36,8 +36,8 @@ class Incoming:
     refusal: Rejection | None = None
     """Why no new task can be taken on, if that is so."""
     may_wait: bool = True
-    """Whether a task that does not fit may be put off: while a `Puzzle` is solved for it, or until
-    the dispatcher is `up_to_date`."""
+    """Whether a request that finds no slot may be put off: while a `Puzzle` is solved for it, or
+    until the dispatcher is `up_to_date`."""
     solved: Puzzle | None = None
 
     @classmethod

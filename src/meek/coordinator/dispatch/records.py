@@ -48,6 +48,8 @@ class BookingRecord:
     """Why it was made, if by a move; or why its time last changed; or why it failed."""
     detail: str | None = None
     off_map: bool = False
+    made_unheard: bool = False
+    """The task was accepted before the phones' backlog had been read."""
 
     # What the submitter was last told.
     alert: str | None = None

@@ -39,7 +39,10 @@ def purge_page(session: Session, before: float) -> list[TaskRecord]:
 
 
 def purge_phones(session: Session, before: float, now: float) -> None:
-    """Remove what phones' records hold of purged tasks. `serve --retain` has its own way."""
+    """Remove what phones' records hold of purged tasks.
+
+    A running coordinator may write it back. With `--retain` it forgets it too, in its reviews.
+    """
     with session.transaction(write=True):
         reader = Reader(session)
         open_tasks = reader.tasks_where("WHERE finished_at IS NULL")

@@ -34,9 +34,8 @@ log = structlog.get_logger()
 # One commit covers at most this many messages of each kind, and about this much deciding.
 BATCH = 256
 BATCH_S = 0.025
-# An emergency waits this long at most for phones' backlog to be read, or for a puzzle that holds up
-# the broker.
-PATIENCE_S = 0.1
+# An emergency waits this long at most for the phones' backlog to be read.
+CATCH_UP_S = 0.1
 CHORES_EVERY_S = 0.5
 HEARTBEAT_EVERY_S = 10.0
 STUCK_S = 10.0
@@ -71,7 +70,7 @@ class Coordinator:
         self.observer = Observer()
         self.ready = asyncio.Event()
         self._chores_at = self._heartbeat_at = self._state_since = 0.0
-        self._resumed = self._sat_out = self._stopping = False
+        self._resumed = self._left_out = self._stopping = False
         self._most_requests = BATCH
 
     def stop(self) -> None:
@@ -138,21 +137,22 @@ class Coordinator:
         reports = links.reports.first(most_reports) if duties.reports else []
         if not (duties.requests and links.has_room):
             return reports, []
-        ready = self._is_ready if duties.requests == "all" else self._cannot_wait
+        ready = self._is_ready if duties.requests == "all" else self._is_overdue_emergency
         return reports, links.requests.first(most_requests, ready)
 
     def _is_ready(self, request: Delivery) -> bool:
-        if not request.put_off or self._refusal(request, handled=0):
+        if request not in self.links.requests.put_off or self._refusal(request, handled=0):
             return True
-        if waited_s := self._solver.working_for_s(request):
-            return waited_s > PATIENCE_S and self.links.requests.holds_up_the_broker
-        return self.dispatcher.up_to_date
+        # Searching a map can take seconds. Its task is rejected rather than keep emergencies out.
+        if self._solver.is_searching_for(request):
+            return self.links.broker_holds_requests()
+        return self.dispatcher.up_to_date and not self._solver.is_working_for(request)
 
-    def _cannot_wait(self, request: Delivery) -> bool:
-        """Whether to try it on what is known so far. The dispatcher puts off a rejection."""
-        new = request.input and request.input.kind == "submit" and not request.put_off
-        overdue = steady_s() > self._state_since + PATIENCE_S
-        return bool(new) and overdue and request.lane == EMERGENCY and not request.suspect
+    def _is_overdue_emergency(self, request: Delivery) -> bool:
+        """It is tried on what is known so far. The dispatcher puts off a rejection."""
+        tried = request.suspect or request in self.links.requests.put_off
+        new = request.lane == EMERGENCY and request.input and request.input.kind == "submit"
+        return bool(new) and not tried and steady_s() > self._state_since + CATCH_UP_S
 
     async def _rest(self) -> None:
         links = self.links
@@ -214,22 +214,25 @@ class Coordinator:
         inputs = (d.input for d in (*batch.reports, *batch.requests) if d.input)
         ids = self.dispatcher.missing_task_ids(each for each in inputs if not is_query(each))
         finished = await self._committer.find(ids) if ids else []
-        caught_up = self.state is State.CATCHING_UP and self.links.caught_up
-        batch.timed = batch.timed and (caught_up or DUTIES[self.state].time_limits)
-        # Time limits sit out an emergency's turn, but never two turns running.
-        hurried = bool(batch.requests) and batch.requests[0].lane == EMERGENCY
-        self._sat_out = hurried and self._resumed and not (self._sat_out or chores)
-        batch.timed &= not self._sat_out
+        batch.timed = batch.timed and self._runs_time_limits(batch, chores)
         shift_s = self._keep_clock() if batch.timed and chores else 0.0
         changes = self.dispatcher.step(self._inputs(batch, chores, shift_s), self.now(), finished)
-        if waits := batch.at_hand:
-            del batch.requests[batch.requests.index(waits) :]
-            waits.input, waits.put_off, batch.at_hand = changes.put_off, True, None
+        if put_off := batch.at_hand:
+            del batch.requests[batch.requests.index(put_off) :]
+            put_off.input, batch.at_hand = changes.put_off, None
+            self.links.requests.put_off.add(put_off)
         # Each request in a batch is looked up in the ledger, so take few more than will be handled.
         self._most_requests = min(BATCH, 8 + len(batch.requests) * 5 // 4)
         if changes.puzzle:
-            self._solver.start(waits, changes.puzzle)
+            self._solver.start(put_off, changes.puzzle)
         return changes
+
+    def _runs_time_limits(self, batch: Batch, chores: bool) -> bool:
+        """They are left out of an emergency's turn, but never of two turns running."""
+        emergency = bool(batch.requests) and batch.requests[0].lane == EMERGENCY
+        self._left_out = emergency and self._resumed and not (self._left_out or chores)
+        caught_up = self.state is State.CATCHING_UP and self.links.caught_up
+        return (caught_up or DUTIES[self.state].time_limits) and not self._left_out
 
     def _inputs(self, batch: Batch, chores: bool, shift_s: float) -> Iterator[Input]:
         """Reports first, then the time limits that have run out, then requests."""
@@ -245,7 +248,7 @@ class Coordinator:
                 self._resumed = True
                 yield Chore.RESUME
             yield Tick(self.links.reports.senders_beyond(batch.reports))
-            if not self._solver.working_for_s(None) and (solved := self._solver.take(None)):
+            if not self._solver.is_working_for(None) and (solved := self._solver.take(None)):
                 yield solved
             if self.dispatcher.may_improve and self._solver.idle and not self.links.requests:
                 yield Chore.IMPROVE
@@ -279,7 +282,7 @@ class Coordinator:
             return Rejection("ledger_error", problem)
         if self._guard.time_limits_fail:
             return Rejection("overloaded", _NO_TIME_LIMITS)
-        backlog = self.links.requests.as_urgent_as(delivery) - handled
+        backlog = self.links.requests.backlog_of(delivery) - handled
         if backlog > self._setup.settings.max_backlog:
             return Rejection("overloaded", f"{backlog:,} requests are waiting")
         return None

@@ -34,6 +34,8 @@ NO_BROKER = "not connected to the broker"
 KEEPALIVE_S = 10
 # Where an ACL swallows our own ping, this long a lull shows that the queue is empty.
 _LULL_S = 3.0
+# A broker that does not hand our own message back in this time is holding requests back.
+_ECHO_S = 0.1
 _START_TRIES = 5
 _FLUSH_S = 2.0
 
@@ -54,9 +56,9 @@ class Links:
         self.stirred = asyncio.Event()
         self._has_connected = self._has_rival = self._closing = False
         self._marker, self._marker_seen = b"", False
-        self._last_heard = self._last_connected = steady_s()
+        self._last_heard = self._last_connected = self._last_request = self._tested_at = steady_s()
         self._backlog_ends = self._early = 0
-        self._cleared: set[str] = set()
+        self._own_empties: set[str] = set()
 
         topics = self._topics
         reports = [topics.state("+"), topics.presence("+"), topics.progress("+"), topics.ping]
@@ -97,14 +99,30 @@ class Links:
         self._backlog_ends = self.reports.received
 
     async def read_questions(self, at_most_s: float) -> None:
-        """A broker hands over a few requests at a time. While they are ones that are acknowledged
-        on receipt, keep taking them: an emergency may be behind them."""
+        """A broker hands over a few requests at a time. While they are questions, which can be
+        acknowledged unanswered, keep taking them: an emergency may be behind them."""
         until = steady_s() + at_most_s
         while len(self.requests) > 1 and self._early != self.requests.acknowledged_early:
             self._early = self.requests.acknowledged_early
             await asyncio.sleep(0.002)
             if steady_s() > until:
                 return
+
+    def broker_holds_requests(self) -> bool:
+        """Whether it will hand over no more until one is acknowledged. No broker says where that
+        limit lies, so after a lull an empty request is sent, to see if it comes back."""
+        if not self.requests.may_fill_window:
+            return False
+        if self._tested_at > self._last_request:
+            return steady_s() > self._tested_at + _ECHO_S
+        if steady_s() > self._last_request + _ECHO_S:
+            self._tested_at = steady_s()
+            self._send_empty(self._topics.request("get", "coordinator"), retain=False)
+        return False
+
+    def _send_empty(self, topic: str, retain: bool) -> None:
+        self._own_empties.add(topic)
+        self.main.publish(Publication(topic, b"", retain=retain))
 
     @property
     def has_room(self) -> bool:
@@ -190,13 +208,13 @@ class Links:
             self.announce()  # the late will of an earlier connection
 
     def _on_request(self, message: Received) -> None:
-        if not message.payload and message.topic in self._cleared:
-            self._cleared.discard(message.topic)
+        self._last_request = steady_s()
+        if not message.payload and message.topic in self._own_empties:
+            self._own_empties.discard(message.topic)
             self._queue(self.requests, message, ignore=True)
             return
         if message.retained:
-            self._cleared.add(message.topic)
-            self.main.publish(Publication(message.topic, b"", retain=True))
+            self._send_empty(message.topic, retain=True)
         self._queue(self.requests, message)
 
     def _queue(self, inbox: Inbox, message: Received, ignore: bool = False) -> None:

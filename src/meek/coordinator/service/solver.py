@@ -1,4 +1,4 @@
-"""Solving the dispatcher's puzzles between turns, so that no report or emergency waits for one.
+"""Solving the dispatcher's puzzles between turns, while reports and emergencies are handled.
 
 The map is searched here, a slice after each turn: in a thread, SciPy would keep Python's lock for
 each whole search, and a turn needs that lock back many times. PyVRP then runs in a thread.
@@ -8,7 +8,7 @@ import asyncio
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import structlog
 
@@ -24,7 +24,6 @@ _SLICE_S = 0.01
 @dataclass(slots=True)
 class _Job:
     puzzle: Puzzle
-    began: float = field(default_factory=time.perf_counter)
     solved: asyncio.Future[None] | None = None
     """None while the map is being searched."""
 
@@ -47,17 +46,17 @@ class Solver:
     def start(self, request: Delivery | None, puzzle: Puzzle) -> None:
         self._jobs[request] = _Job(puzzle)
 
-    def working_for_s(self, request: Delivery | None) -> float:
-        """How long its puzzle has been out; zero if it has none, or that is solved."""
+    def is_searching_for(self, request: Delivery) -> bool:
+        return request in self._jobs and self._jobs[request].solved is None
+
+    def is_working_for(self, request: Delivery | None) -> bool:
         job = self._jobs.get(request)
-        return time.perf_counter() - job.began if job and not _is_done(job) else 0.0
+        return job is not None and not (job.solved and job.solved.done())
 
     def take(self, request: Delivery | None) -> Puzzle | None:
         """Its puzzle, if that has been solved. Any other is given up."""
         job = self._jobs.pop(request, None)
-        if not (job and job.solved):
-            return None
-        if job.solved.cancel():
+        if not (job and job.solved) or job.solved.cancel():
             return None
         if error := job.solved.exception():
             log.error("replanning failed, and the plans stay as they are", exc_info=error)
@@ -79,7 +78,3 @@ class Solver:
 
     def close(self) -> None:
         self._thread.shutdown(wait=False, cancel_futures=True)
-
-
-def _is_done(job: _Job) -> bool:
-    return job.solved is not None and job.solved.done()

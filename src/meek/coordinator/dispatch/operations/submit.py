@@ -34,9 +34,7 @@ def submit(step: Step, request: TaskRequest, asked: Incoming) -> Fields | None:
     if not (proposal or refusal):
         if asked.solved and (decision := state.replanner.decision(asked.solved, step.now)).plans:
             proposal = Proposal(decision, evidence=proposal.evidence)
-        elif step.put_off(asked) or (
-            not request.phone and _set_puzzle(step, asked, task, proposal)
-        ):
+        elif step.put_off(asked) or _set_puzzle(step, asked, record, proposal):
             return None
     if refusal := proposal.rejection:
         record.reason, record.detail = refusal.reason, refusal.detail
@@ -76,11 +74,12 @@ def _propose(step: Step, task: Task, phone: str | None) -> Proposal:
     return propose(step, task, Limits(only=[phone]) if phone else None, explain=True)
 
 
-def _set_puzzle(step: Step, asked: Incoming, task: Task, rejected: Proposal) -> bool:
+def _set_puzzle(step: Step, asked: Incoming, record: TaskRecord, rejected: Proposal) -> bool:
     """Rearranging flexible work takes too long for a step, so the task waits for its puzzle."""
     bookings_in_the_way = "busy" in rejected.evidence[0]["verdicts"]
-    may_wait = asked.may_wait and bookings_in_the_way and step.settings.replan
-    if may_wait and (puzzle := step.state.replanner.to_fit(task, step.now)):
+    may_help = bookings_in_the_way and step.settings.replan and not record.only_phone
+    replanner = step.state.replanner
+    if asked.may_wait and may_help and (puzzle := replanner.to_fit(record.task(), step.now)):
         step.changes.puzzle, step.changes.put_off = puzzle, replace(asked, may_wait=False)
     return step.changes.put_off is not None
 
