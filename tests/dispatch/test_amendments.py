@@ -277,3 +277,16 @@ def test_the_tasks_needs_are_not_forced_on_the_only_member_still_at_work(crew):
         crew.progress(name, "done")
     assert amend(crew, requires=["rope"])["outcome"] == "invalid"
     assert needs(crew.status()) == [["medic"], ["medic"], ["c"]]
+
+
+def test_a_longer_duration_does_not_put_back_a_lost_members_deadline(desk):
+    desk.submit(team=[{}, {}], start_within_s=None, finish_by=at(3600), hard_deadline=True)
+    desk.progress("near", "declined")
+    assert elapsed(amend(desk, duration_s=3000)["task"]["finish_by"]) == 3600
+
+
+def test_the_last_member_at_work_is_given_more_time_though_its_duration_is_its_own(desk):
+    desk.submit(team=[{}, {"duration_s": 3600}])
+    desk.progress("far", "started")
+    desk.progress("near", "done")
+    assert [member["duration_s"] for member in amend(desk, duration_s=7200)["team"]] == [600, 7200]

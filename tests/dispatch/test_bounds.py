@@ -159,3 +159,15 @@ def test_news_amid_a_phones_repeats_is_told_at_once():
     assert desk.status("t1")["state"] == desk.entry("chatty", "t1")["state"] == "confirmed"
     desk.progress("chatty", "declined", "t2")
     assert desk.status("t2")["state"] == "failed" and "t2" not in desk.plan("chatty")
+
+
+def test_a_phone_whose_reports_never_stop_waiting_does_not_escape_its_own_time_limit():
+    desk = Desk()
+    desk.state("chatty", confirms=True)
+    desk.state("spare", lat=47.62)
+    desk.submit(not_before=at(1500))
+    state = {**HOME, "capabilities": ["medic"], "max_speed_kmh": 30, "confirms": True}
+    for seconds in range(1, 122):
+        desk.now = START + seconds
+        desk.turn(desk.incoming("phones/chatty/state", state), Tick(unheard={"chatty"}))
+    assert desk.standing() == ("assigned", "spare", "unconfirmed")

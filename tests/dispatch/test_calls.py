@@ -545,3 +545,40 @@ def test_a_team_whose_member_never_comes_keeps_one_start_or_shows_an_alert(reser
     booked = starts(reserve)
     assert booked.keys() == {"near", "reserve"}
     assert booked["near"] == booked["reserve"] or reserve.status()["team"][1]["alert"] == "late"
+
+
+@pytest.mark.parametrize("why", ["has started", "is due elsewhere"])
+def test_a_supervisors_move_stands_though_the_team_cannot_wait(reserve, why):
+    reserve.submit(team=[{}, {}], together=True, start_within_s=1500)
+    if why == "has started":
+        reserve.progress("near", "started")
+    else:
+        next_task = reserve.task("u", phone="near", not_before=at(900), duration_s=3000)
+        reserve.ask("submit", next_task, "chief")
+    assert phones(LOSSES["is moved"](reserve)) == ["near", "reserve"]
+    reserve.wait_until(100)
+    assert (starts(reserve), reserve.alert()) == ({"near": 193, "reserve": 1261}, "late")
+
+
+def test_a_move_gives_the_named_phone_the_named_member_or_none(desk):
+    desk.state("driver", capabilities=[], lat=47.63)
+    before = phones(desk.submit(team=[{}, {"requires": ["medic"]}], together=True))
+    reply = desk.ask("move", {"id": "t", "member": 1, "phone": "driver"}, "chief")
+    assert reply["detail"].startswith("driver lacks medic") and phones(desk.status()) == before
+
+
+@pytest.mark.parametrize(
+    ("size", "others", "lat"), [(12, 12, 48.5), (20, 8, 47.61), (32, 5, 47.61)]
+)
+def test_a_large_team_finds_room_past_phones_that_are_far_off_or_firmly_booked(size, others, lat):
+    desk, visit = Desk(), {"flexible": True, "duration_s": 3600, "start_within_s": 30_000}
+    for number in range(others + size):
+        name, where = f"p{number:02}", lat if number < others else 47.615
+        desk.state(name, lat=where)
+        if number < others:
+            firm = desk.task(f"firm{name}", lat=where, phone=name, duration_s=3000)
+            desk.ask("submit", firm, "chief")
+        own = desk.task(name, lat=where, phone=name, not_before=at(300), **visit)
+        assert desk.ask("submit", own, "chief")["outcome"] == "accepted"
+    reply = desk.submit(priority="emergency", team=[{}] * size, start_within_s=600)
+    assert sorted(phones(reply)) == [f"p{number:02}" for number in range(others, others + size)]

@@ -192,3 +192,44 @@ def test_a_phone_that_had_no_way_to_a_cancelled_task_is_planned_from_where_it_st
     desk.ask("cancel", {"id": "t"})
     desk.restart()
     assert desk.quote(**point(600, 0))["origin"] == pytest.approx(SOUTH)
+
+
+def book_on(desk, phone, name, **fields):
+    reply = desk.ask("submit", desk.task(name, phone=phone, **fields), "chief")
+    assert reply["outcome"] == "accepted"
+
+
+@pytest.fixture
+def crowded(desk):
+    """`south` has an emergency, and `north` could take it by putting off a visit. The plan of
+    `van` is enough for one tick's checks."""
+    terms = {"priority": "emergency", "start_within_s": 250, "hard_deadline": True}
+    desk.submit(**TASK, requires=["medic"], **terms)
+    desk.state("van", **point(2000, 0), capabilities=[])
+    for number in range(25):
+        book_on(desk, "van", f"v{number}", **point(2000, 0), not_before=at(200 + 600 * number))
+    desk.state("north", **point(300, 400), capabilities=["medic", "rope"])
+    visit = {"flexible": True, "not_before": at(300), "duration_s": 3600}
+    book_on(desk, "north", "visit", **point(300, 400), **visit)
+    return desk
+
+
+@pytest.mark.parametrize("loss", ["is cut off", "declines", "restarts", "is moved", "is amended"])
+def test_room_is_made_for_an_emergency_that_loses_its_phone_just_after_a_closure(crowded, loss):
+    bridge = point(0 if loss == "is cut off" else 3000, 200)
+    crowded.ask("close", {"id": "bridge", **bridge, "radius_m": 50}, "chief")
+    if loss in ("declines", "restarts"):
+        crowded.progress("south", "declined")
+    if loss == "restarts":
+        crowded.restart()
+    elif loss == "is moved":
+        assert crowded.ask("move", {"id": "t", "phone": "north"}, "chief")["outcome"] == "moved"
+    elif loss == "is amended":
+        assert crowded.ask("amend", {"id": "t", "requires": ["rope"]})["outcome"] == "amended"
+    crowded.wait_until(1)
+    assert crowded.standing()[:2] == ("assigned", "north")
+
+
+def test_a_quote_just_after_a_closure_counts_on_making_room(crowded):
+    crowded.ask("close", {"id": "bridge", **point(3000, 200), "radius_m": 50}, "chief")
+    assert crowded.quote(**TASK, requires=["rope"], start_within_s=250)["phone"] == "north"

@@ -121,3 +121,23 @@ def test_a_phone_that_fell_silent_at_work_is_not_kept_at_that_place_for_ever(the
     assert of_the_task() == []
     desk.state("p", lat=47.5)
     assert desk.quote(lat=47.5)["distance_km"] == 0
+
+
+def test_a_late_word_of_a_start_does_not_keep_a_purged_task_in_the_phones_record():
+    desk = Desk(retain_s=3600)
+    desk.state("p")
+    desk.submit("overdose", duration_s=8 * 3600, start_within_s=600)
+    desk.wait_until(1500)
+    desk.progress("p", "started", "overdose")
+    assert b"overdose" in desk.ledger.phones["p"]
+    desk.report("p", elapsed(desk.status("overdose")["at"]) + 3601, 300, lat=47.65)
+    assert b"overdose" not in desk.ledger.phones["p"]
+
+
+def test_a_retired_phone_and_its_position_may_be_forgotten_at_the_same_moment():
+    desk = Desk(retain_s=3600, keep_status_s=3600)
+    desk.state("leaver")
+    desk.send("phones/leaver/state", b"")
+    desk.wait_until(3601)
+    desk.state("p")
+    assert (desk.submit()["phone"], [*desk.ledger.phones]) == ("p", ["p"])

@@ -192,3 +192,15 @@ def test_assessing_a_plan_changes_no_record(desk, monkeypatch, fault):
     desk.report("far", 1200, 300, lat=47.62)
     desk.wait_until(2400)
     assert {"silent", "late"} <= alerts
+
+
+@pytest.mark.parametrize(("booked", "holder"), [("before", "near"), ("while catching up", "far")])
+def test_a_phone_that_had_gone_before_it_was_booked_gets_no_grace(desk, booked, holder):
+    if booked == "before":
+        desk.submit(priority="emergency")
+    desk.restart(down_s=20, resume=False)
+    assert desk.submit(priority="emergency")["phone"] == "near"
+    desk.presence("near", False)
+    desk.wait_until(22)
+    desk.turn(Chore.RESUME, Tick())
+    assert desk.standing()[:2] == ("assigned", holder)

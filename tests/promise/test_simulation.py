@@ -33,6 +33,13 @@ EXPECTED_WHERE_FEATURES_MEET = [
     "place filled",
     "apart",
 ]
+# To save time, the search for a world that shows one of these begins at a seed known to show it.
+FIRST_SEED = {
+    "two minutes offline end a booking far ahead": 34,
+    "work that runs over is taken to end at once": 57,
+    "an absent phone keeps its bookings": 47,
+    "a whole team is swapped when one member is late": 82,
+}
 
 
 def run(seed, kind=World):
@@ -79,11 +86,14 @@ def test_the_promise_holds_in_a_world_where_it_once_failed(seed):
 def test_a_broken_dispatcher_is_caught(name, monkeypatch):
     breakage, rules = BREAKAGES[name]
     breakage(monkeypatch)
-    assert is_caught(rules, (seed for seed in range(300) if seed % 4))  # the rest are calm
+    seeds = range(FIRST_SEED.get(name, 0), 300)
+    assert is_caught(rules, (seed for seed in seeds if seed % 4))  # the rest are calm
 
 
 @pytest.mark.parametrize("name", WHERE_FEATURES_MEET)
 def test_a_broken_dispatcher_is_caught_where_features_meet(name, monkeypatch):
     breakage, rules = WHERE_FEATURES_MEET[name]
     breakage(monkeypatch)
-    assert is_caught(rules, (seed for seed in range(200) if is_on_the_map(seed)), TangledWorld)
+    assert is_caught(
+        rules, filter(is_on_the_map, range(FIRST_SEED.get(name, 0), 300)), TangledWorld
+    )

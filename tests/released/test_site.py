@@ -148,7 +148,8 @@ def test_links_and_memories_load_whole_with_no_coordinator_to_fill_them_in(site,
         # A press has the service save that person's memory.
         for page in site.pages.values():
             page.sync({"id": "nothing", "kind": "undo", "undoes": "nothing"})
-    assert not differences(before, site.memories())
+    # The alert in the outbox may have gone out by now. The next test sees it arrive.
+    assert not differences(before, site.memories(), ignoring=["outbox"])
 
 
 def test_on_its_old_settings_what_was_owed_is_sent_and_the_work_goes_on(site, broker, spawn, pager):
