@@ -171,3 +171,11 @@ def test_a_phone_whose_reports_never_stop_waiting_does_not_escape_its_own_time_l
         desk.now = START + seconds
         desk.turn(desk.incoming("phones/chatty/state", state), Tick(unheard={"chatty"}))
     assert desk.standing() == ("assigned", "spare", "unconfirmed")
+
+
+def test_a_booking_that_is_given_up_wherever_it_is_put_ends(monkeypatch):
+    desk = Desk()
+    desk.state("p")
+    monkeypatch.setattr(assessment._Walk, "_why_unable", lambda *_: "cannot")
+    desk.submit()
+    assert (desk.kinds(), desk.dispatcher.next_due > desk.now) == (["accepted", "failed"], True)

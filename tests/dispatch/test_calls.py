@@ -582,3 +582,17 @@ def test_a_large_team_finds_room_past_phones_that_are_far_off_or_firmly_booked(s
         assert desk.ask("submit", own, "chief")["outcome"] == "accepted"
     reply = desk.submit(priority="emergency", team=[{}] * size, start_within_s=600)
     assert sorted(phones(reply)) == [f"p{number:02}" for number in range(others, others + size)]
+
+
+def test_an_emergency_team_comes_forward_again_when_a_far_move_is_undone(reserve):
+    reserve.submit(team=[{}, {}], together=True, priority="emergency")
+    LOSSES["is moved"](reserve)
+    reserve.ask("move", {"id": "t", "member": 1, "phone": "far"}, "chief")
+    assert starts(reserve) == {"near": 193, "far": 193}
+
+
+def test_the_rest_of_an_emergency_team_do_not_wait_for_a_member_who_is_lost(reserve):
+    reserve.submit(team=[{}, {}], together=True, priority="emergency")
+    reserve.progress("far", "declined")
+    reserve.progress("reserve", "declined")
+    assert (starts(reserve), reserve.alert()) == ({"near": 60}, "short_handed")

@@ -233,3 +233,14 @@ def test_room_is_made_for_an_emergency_that_loses_its_phone_just_after_a_closure
 def test_a_quote_just_after_a_closure_counts_on_making_room(crowded):
     crowded.ask("close", {"id": "bridge", **point(3000, 200), "radius_m": 50}, "chief")
     assert crowded.quote(**TASK, requires=["rope"], start_within_s=250)["phone"] == "north"
+
+
+def test_a_phone_that_drifts_into_a_closure_is_planned_from_there(desk):
+    desk.state("south", **point(560, 0))
+    desk.submit(**point(2000, 0), not_before=at(3000))
+    desk.ask("close", {"id": "works", **point(450, 0), "radius_m": 80}, "chief")
+    desk.wait_until(10)
+    assert desk.alert() is None
+    desk.state("south", **point(500, 0))
+    desk.progress("south", "confirmed")
+    assert (desk.alert(), desk.quote(**point(2000, 0))["reason"]) == ("late", "no_route")

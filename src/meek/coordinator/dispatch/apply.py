@@ -32,8 +32,10 @@ def write(step: Step, seat: Seat, booking: BookingRecord) -> None:
         del state.seats[old.phone][seat.key]
         step.replan(state.phones[old.phone], freed=not booking.open)
     seat.member.booking = booking
+    # A team that starts together may have been waiting for the phone that has now left it.
+    left = bool(old and (old.phone != booking.phone or booking.state == "failed"))
     for each in state.index(seat.record):
-        step.replan(state.phones[each.booking.phone])
+        step.replan(state.phones[each.booking.phone], freed=left and seat.record.together)
     step.tell(seat.record)
     if seat.record.state in ("done", "cancelled"):
         for former in seat.record.former:

@@ -64,13 +64,13 @@ def _waits_elsewhere(state: State, phone: PhoneRecord, seats: list[Seat], now: f
     if seats[index].planned.started:
         return False
     leg: Leg = [*schedule.legs(as_booked(phone, seats[: index + 1], now))][-1]
-    if not has_wandered(leg.origin, position.place):
-        return False
-    if position.at < leg.leave_by or leg.trip.time_s == math.inf:
+    if position.at < leg.leave_by and has_wandered(leg.origin, position.place):
         return True
-    # A closure may have shut the phone in.
+    # A few metres can put the phone inside a closure, or outside one.
     trip = schedule.travel.trip(position.place, leg.booking.task.place, phone.terms.pace)
-    return trip.time_s == math.inf
+    if leg.trip.time_s == trip.time_s == math.inf:
+        return has_wandered(leg.origin, position.place)
+    return math.inf in (leg.trip.time_s, trip.time_s)
 
 
 def _as_expected(booking: Booking, prospect: Prospect) -> Booking:

@@ -48,7 +48,10 @@ def remedy(step: Step, seat: Seat, trouble: Trouble) -> bool:
     refuses = trouble.reason in ("declined", "unconfirmed")
     proposal = Proposal()
     for task, limits, leaving in _attempts(step, seat, trouble, refuses or trouble.silence):
-        if proposal := propose(step, task, limits, leaving=leaving, explain=ends):
+        proposal = propose(step, task, limits, leaving=leaving, explain=ends)
+        if _changes_nothing(seat, proposal):
+            proposal = Proposal()  # or the same trouble would come straight back, for ever
+        elif proposal:
             break
     if not (proposal or ends):
         return False
@@ -73,6 +76,11 @@ def remedy(step: Step, seat: Seat, trouble: Trouble) -> bool:
     facts = {**seat.facts, "reason": trouble.reason, "detail": detail, **proposal.evidence[0]}
     step.note(record, "failed" if record.state == "failed" else "lost", "coordinator", **facts)
     return True
+
+
+def _changes_nothing(seat: Seat, proposal: Proposal) -> bool:
+    slots = [(each.slot.phone, each.slot.start) for each in proposal.decision.placements]
+    return slots == [(seat.booking.phone, seat.booking.start)] and not proposal.decision.shifted
 
 
 def bring_forward(step: Step, seat: Seat) -> bool:

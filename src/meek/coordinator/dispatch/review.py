@@ -41,8 +41,8 @@ class _Calm(NamedTuple):
     idle: bool = False
     stands_by_until: float = -math.inf
     """For a phone that waits to leave for a booking: when it is to leave."""
-    look_at: float = -math.inf
-    """For a phone on its way: when its position is next reviewed."""
+    skips_until: float = -math.inf
+    """For a phone on its way: a position that is dated before this can wait for the next."""
 
 
 class Reviews:
@@ -100,8 +100,8 @@ class Reviews:
                 return
             if now < calm.stands_by_until and not has_wandered(phone.origin.place, position.place):
                 return
-            if now < calm.look_at:
-                self.wake(name, calm.look_at)
+            if position.at < calm.skips_until:
+                self.wake(name, now + calm.skips_until - position.at)
                 return
         step.touch(phone)
         if (size := len(step.state.seats.get(name, ()))) >= _LONG_PLAN and not step.touched[name]:
@@ -174,7 +174,7 @@ class Reviews:
         elif prospects[0].seat.planned.started or any(p.alert or p.trouble for p in prospects):
             return
         elif phone.position.at > found.leave_by:
-            self._calm[phone.id] = _Calm(look_at=step.now + _CALM_S)
+            self._calm[phone.id] = _Calm(skips_until=phone.position.at + _CALM_S)
         elif all(prospect.start == prospect.seat.booking.start for prospect in prospects):
             self._calm[phone.id] = _Calm(stands_by_until=found.leave_by)
 
