@@ -290,3 +290,16 @@ def test_the_last_member_at_work_is_given_more_time_though_its_duration_is_its_o
     desk.progress("far", "started")
     desk.progress("near", "done")
     assert [member["duration_s"] for member in amend(desk, duration_s=7200)["team"]] == [600, 7200]
+
+
+def test_someone_who_works_on_where_they_began_has_not_left_when_the_pin_moves():
+    desk = Desk(give_up_s=600)
+    desk.state("p")
+    desk.submit(start_within_s=100)
+    desk.progress("p", "started")
+    amend(desk, lat=47.64, lon=-122.33)
+    desk.report("p", 3000)
+    assert desk.standing()[:2] == ("started", "p")
+    assert desk.status()["alert_detail"] == "p is still at work past the expected end"
+    desk.report("p", 4500, 300, lat=47.58)
+    assert desk.standing() == ("failed", "p", "overrun")

@@ -134,6 +134,10 @@ def no_turnout_when_moved(self, task, now, limits=None, consider=Scheduler.consi
     return consider(replace(self, turnout_s=0) if limits else self, task, now, limits)
 
 
+def next_booking_ignored(self, _, duration_s, finish_by):
+    return np.full_like(self.due_at, finish_by - duration_s)
+
+
 OTHERS = {
     "a phone makes its first trip at twice its top speed": (
         replacing(Gaps, "earliest_start", first_trip_halved),
@@ -156,14 +160,30 @@ OTHERS = {
         {"two answers"},
     ),
     "the next booking is ignored": (
-        replacing(Gaps, "latest_start", lambda self, _, s, by: np.full_like(self.due_at, by - s)),
+        replacing(Gaps, "latest_start", next_booking_ignored),
         {"clash"},
+    ),
+    "a new task pushes the next booking to another phone": (
+        replacing(Gaps, "latest_start", next_booking_ignored),
+        {"firm booking moved"},
     ),
     "any booking makes room": (
         replacing(sliding, "is_movable", lambda booking, now: not booking.started),
         {"firm booking moved"},
     ),
     "priority is ignored": (replacing(Scheduler, "consider", as_routine), {"kept waiting"}),
+}
+
+
+def for_no_gain(kind, reason, detail, beat=math.inf, **more):
+    return Trouble(kind, reason, detail, math.inf if reason == "brought_forward" else beat, **more)
+
+
+WHEN_CALM = {
+    "an emergency changes its phone for no gain": (
+        replacing(assessment, "Trouble", for_no_gain),
+        {"needless move"},
+    ),
 }
 
 

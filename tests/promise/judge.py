@@ -305,14 +305,19 @@ class Judge(Witness):
             if timely and cause[0] == "submit" and self.has_set_out(old):
                 require(self.asked[cause[1]]["priority"] == "emergency", "turned round", what)
             return
-        # A new task may bring nearer the time at which a silent phone would have had to leave.
-        if (
-            cause[0] == "submit"
-            and cause[1] != name
-            and new.reason not in ("unconfirmed", "offline")
-        ):
-            raise Violation("firm booking moved", f"{what}, for {cause[1]}")
-        require(self.world.kind != "calm", "needless move", what)
+        if cause[0] == "submit" and cause[1] != name:
+            # A new task may bring nearer the time at which a silent phone would have had to leave.
+            # One that goes later in the same plan only has the desk look at that plan sooner.
+            silent = new.reason in ("unconfirmed", "offline")
+            behind = any(
+                entry["task"] == cause[1] and seconds(entry["start"]) >= old.end
+                for entry in self.new_plans.get(old.phone, ())
+            )
+            late = new.reason in ("unreachable", "overrun") and behind
+            require(silent or late, "firm booking moved", f"{what}, for {cause[1]}")
+        gain_s = old.start - new.start if asked["priority"] == "emergency" else 0.0
+        worth_it = gain_s >= self.settings.late_tolerance_s - SLACK_S
+        require(self.world.kind != "calm" or worth_it, "needless move", what)
         if not timely or (cause == ("move", name) and cause in self.overruled):
             return
         if new.state == "failed":

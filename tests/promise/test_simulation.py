@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from tests.promise.breakages import OLD_RULES, OTHERS, WHERE_FEATURES_MEET
+from tests.promise.breakages import OLD_RULES, OTHERS, WHEN_CALM, WHERE_FEATURES_MEET
 from tests.promise.judge import Violation
 from tests.promise.tangled import TangledWorld, is_on_the_map
 from tests.promise.world import World
@@ -76,8 +76,9 @@ def test_the_promise_holds_where_features_meet():
     assert not [what for what in EXPECTED_WHERE_FEATURES_MEET if not seen[what]]
 
 
-# In the first three a slow clock had not been learned. In the last a place had been amended.
-@pytest.mark.parametrize("seed", [490, 1054, 7174, 2746])
+# In the first three a slow clock had not been learned. In the fourth a place had been amended.
+# Then: turning round, a pin that moves during work, a reason that is lost, and a team reshuffled.
+@pytest.mark.parametrize("seed", [490, 1054, 7174, 2746, 3998, 1261, 4457, 7184])
 def test_the_promise_holds_in_a_world_where_it_once_failed(seed):
     assert run(seed).judge.answers
 
@@ -88,6 +89,13 @@ def test_a_broken_dispatcher_is_caught(name, monkeypatch):
     breakage(monkeypatch)
     seeds = range(FIRST_SEED.get(name, 0), 300)
     assert is_caught(rules, (seed for seed in seeds if seed % 4))  # the rest are calm
+
+
+@pytest.mark.parametrize("name", WHEN_CALM)
+def test_a_broken_dispatcher_is_caught_in_a_calm_world(name, monkeypatch):
+    breakage, rules = WHEN_CALM[name]
+    breakage(monkeypatch)
+    assert is_caught(rules, range(0, 400, 4))
 
 
 @pytest.mark.parametrize("name", WHERE_FEATURES_MEET)

@@ -157,8 +157,10 @@ def _place(
             booking.moved_from = facts["moved_from"] = old.phone
         booking.made_unheard = not old and step.state.hearing_since > now
     if old:
-        record.reason, record.detail = booking.reason, booking.detail = reason, detail
         facts |= {"reason": reason, "detail": detail}
+        if reason == "replanned" and old.booked_at == now and old.moved_from:
+            reason, detail = old.reason, old.detail  # its submitter is yet to hear why it moved
+        record.reason, record.detail = booking.reason, booking.detail = reason, detail
     booking.off_map = any(map(step.travel.off_map, (placement.task.place, placement.origin)))
     write(step, seat, booking)
 

@@ -8,7 +8,7 @@ from meek.coordinator.dispatch.belief import has_wandered
 from meek.coordinator.dispatch.records import PhoneRecord
 from meek.coordinator.dispatch.shifts import as_phone
 from meek.coordinator.dispatch.state import Seat, State
-from meek.coordinator.dispatch.tracking import has_moved_on, track
+from meek.coordinator.dispatch.tracking import Phase, has_moved_on, track
 from meek.coordinator.scheduling.model import Booking, Leg, Plan
 from meek.protocol import limits
 
@@ -43,9 +43,14 @@ def derive(state: State, phone: PhoneRecord, now: float) -> tuple[Assessment, bo
     tracks = track(phone, work, schedule.travel, state.settings) if seats else []
     found = assess(phone, booked.phone, tracks, state.settings, now, state.hearing_since)
     if phone.enrolled or seats:
+        # The scheduler sees for itself whether a phone has set out for its first booking.
+        set_out = [
+            index > 0 and each.phase is not Phase.BEHIND and each.leave_by < now
+            for index, each in enumerate(tracks)
+        ]
         plan = Plan(
             booked.phone,
-            tuple(map(_as_expected, booked.bookings, found.prospects)),
+            tuple(map(_as_expected, booked.bookings, found.prospects, set_out)),
             found.takes_work and len(seats) < limits.PLAN_BOOKINGS,
             found.busy_until,
             (position.place, position.at) if seats else None,
@@ -73,9 +78,10 @@ def _waits_elsewhere(state: State, phone: PhoneRecord, seats: list[Seat], now: f
     return math.inf in (leg.trip.time_s, trip.time_s)
 
 
-def _as_expected(booking: Booking, prospect: Prospect) -> Booking:
+def _as_expected(booking: Booking, prospect: Prospect, set_out: bool) -> Booking:
     # A booking that is about to leave this phone must not be given another time on it.
-    if booking.task.flexible and prospect.trouble and prospect.trouble.kind == "given_up":
+    leaving = prospect.trouble and prospect.trouble.kind == "given_up"
+    if booking.task.flexible and (leaving or set_out):
         booking = replace(booking, task=replace(booking.task, flexible=False))
     on_time = prospect.end in (booking.end, math.inf)
     return booking if on_time else replace(booking, expected_end=prospect.end)

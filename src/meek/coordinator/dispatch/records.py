@@ -80,6 +80,8 @@ class BookingRecord:
     """The same, when the phone was first seen to have come nearer."""
     visited: bool = False
     """The phone has been seen at the place."""
+    pin_moved_km: float = 0.0
+    """How far the task's place has been amended since the work began."""
     away_at: float | None = None
     """Once it has been there: the first of the fixes that have since all put it elsewhere."""
 

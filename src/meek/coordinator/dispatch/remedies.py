@@ -95,7 +95,7 @@ def bring_forward(step: Step, seat: Seat) -> bool:
     members = [record.member_task(each.index) for each in seats]
     sooner = Task.of_members([replace(m, finish_by=latest + m.duration_s) for m in members])
     held = {s.index: Held(s.booking.phone, s.booking.start, ready=False) for s in seats}
-    limits = Limits(only=[each.booking.phone for each in seats], held=held, soonest=True)
+    limits = Limits(held=held, only_held=True, soonest=True)
     if proposal := propose(step, sooner, limits, leaving=seats):
         detail = f"{seat.booking.phone} is free early"
         apply.book(step, record, proposal, "coordinator", "brought_forward", detail)

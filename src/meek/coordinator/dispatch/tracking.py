@@ -79,7 +79,7 @@ def track(
     for seat, leg in work:
         booking, target = seat.booking, seat.planned.task.place
         if booking.started_at is not None:
-            within_km = NEAR_KM if booking.overtaken else AT_WORK_KM
+            within_km = NEAR_KM if booking.overtaken else AT_WORK_KM + booking.pin_moved_km
             phase = _phase(booking, fix, distance_km(fix.place, target) <= within_km)
             found = Track(seat, phase, leg.leave_by, passed_by=phase is Phase.MOVED_ON)
         else:
@@ -107,11 +107,13 @@ def has_moved_on(phone: PhoneRecord, seat: Seat) -> bool:
     return seat.booking.overtaken and not is_near(phone.position.place, seat.planned.task.place)
 
 
-def start_over(booking: BookingRecord, new_place: bool = False) -> None:
+def start_over(booking: BookingRecord, pin_moved_km: float = 0.0) -> None:
     """The trip has changed, so how it was going says nothing any more."""
     booking.approach = None
-    if new_place:
+    if pin_moved_km:
         booking.waited_km, booking.visited = None, False
+    if booking.started_at is not None:  # its phone may still be at work at the old place
+        booking.pin_moved_km += pin_moved_km
 
 
 def _phase(booking: BookingRecord, fix: Fix, at_place: bool) -> Phase:

@@ -24,6 +24,7 @@ from meek.protocol import limits
 from meek.protocol.decode import BadMessage
 from meek.protocol.fields import PRIORITIES
 from meek.protocol.messages import AmendRequest
+from meek.travel.geo import distance_km
 
 _OWN_FIELDS = ("lat", "lon", "note", "not_before", "priority")
 # Fields that state one thing, so that a newer amendment of one outdates an older of the other.
@@ -156,7 +157,7 @@ def _carry_out(
     if proposal and not (moved or needy) and not _is_sooner(proposal, again):
         proposal = None
 
-    before = record.members
+    before, moved_km = record.members, distance_km(record.place, draft.place)
     for name in (*_OWN_FIELDS, "limits_start", "members"):
         setattr(record, name, getattr(draft, name))
     for seat in seats:
@@ -164,7 +165,7 @@ def _carry_out(
         if seat.member.duration_s != before[seat.index].duration_s:
             booking.extended_until, booking.overrun_s = None, 0.0
         if moved:
-            tracking.start_over(booking, new_place=True)
+            tracking.start_over(booking, moved_km)
         apply.write(step, seat, booking)
     step.note(record, "amended", actor, changes=changes)
     # A new place that nobody can reach in time is a fact all the same. The usual rules then apply.
