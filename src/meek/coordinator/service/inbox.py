@@ -53,6 +53,10 @@ class Inbox:
         return sum(self._sizes)
 
     @property
+    def has_emergency(self) -> bool:
+        return self._sizes[EMERGENCY] > 0
+
+    @property
     def may_fill_window(self) -> bool:
         """Whether so many are unacknowledged that the broker may be holding back the next."""
         return len(self._unacknowledged) >= _SMALLEST_WINDOW

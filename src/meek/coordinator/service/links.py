@@ -36,6 +36,7 @@ KEEPALIVE_S = 10
 _LULL_S = 3.0
 # A broker that does not hand our own message back in this time is holding requests back.
 _ECHO_S = 0.1
+_READ_AHEAD = 500
 _START_TRIES = 5
 _FLUSH_S = 2.0
 
@@ -228,6 +229,8 @@ class Links:
         inbox.add(Delivery(message, parsed))
         if len(inbox) >= self._room:
             message.connection.pause_reading(0.2)
+        elif inbox is self.reports and len(inbox) > _READ_AHEAD and self.requests.has_emergency:
+            message.connection.pause_reading(0.05)  # reading on would slow the emergency's commit
         self.stirred.set()
 
 

@@ -22,8 +22,8 @@ _PHONES = 24
 _BOOKINGS = 1_500
 _ASIDE_PER_PHONE = 3
 _ASIDE = 8
-# The members of a larger team than this share the bounds of so many searches. Only a phone on which
-# a slide makes room counts against a member's share.
+# The members of a larger team than this share the bounds of so many searches. For one with no slot
+# at all, only a phone on which a slide makes room counts against its share.
 _FULL_SEARCHES = 6
 # Sending a booking elsewhere disturbs two people. It must gain this much over a slide.
 _ASIDE_COST_S = 60.0
@@ -64,7 +64,7 @@ class Room:
         phones_left, bookings_left = _PHONES * self._share, _BOOKINGS * self._share
         for name in self._nearest(task, lambda name: allowed(name) and name not in untouched):
             ways += (found := [*self._ways(name, pressed, aside)])
-            if any(way.aside is None for way in found):
+            if before < math.inf or any(way.aside is None for way in found):
                 phones_left -= 1
                 bookings_left -= len(self._schedule.plans[name].bookings)
             if min(phones_left, bookings_left) <= 0:
