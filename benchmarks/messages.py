@@ -2,11 +2,13 @@
 
     python -m benchmarks.messages EXTRACT
 
-The two commits take turns. For reports, the quickest turn of each counts.
+The two commits take turns. For reports, the quickest turn of each counts. It takes about half an
+hour, most of it for the older commit.
 """
 
 import contextlib
 import json
+import math
 import random
 import subprocess
 import sys
@@ -26,7 +28,7 @@ from meek.travel.roads import load_roads
 
 RELEASE, ROUNDS, BURSTS = "d1f003e", 3, 21
 NOW, TURNOUT_S = 1_799_139_600.0, 60.0
-LIVE_S = 60
+LIVE_S, GIVE_UP_S = 60, 10
 
 
 class Drivers:
@@ -132,8 +134,13 @@ def driving(tree: Path, path: Path, drivers: Drivers) -> tuple[float, float]:
             time.sleep(max(0.0, began + number / len(drivers.phones) - time.time()))
         ended = time.time()
         client.send("phones/last/state", json.dumps(seconds[0][0][1]).encode())
-        client.until(lambda: any("/last/" in each.topic for each in planned[-20:]))
-        return (stage.cpu_s(serving) - used_s) / (time.time() - began), time.time() - ended
+
+        def caught_up() -> bool:
+            return any("/last/" in each.topic for each in planned[-20:])
+
+        client.until(lambda: caught_up() or time.time() > ended + GIVE_UP_S)
+        behind_s = time.time() - ended if caught_up() else math.inf
+        return (stage.cpu_s(serving) - used_s) / (time.time() - began), behind_s
 
 
 def run(extract: str) -> Iterator[Row]:
@@ -143,9 +150,13 @@ def run(extract: str) -> Iterator[Row]:
         yield from reports(trees, path, drivers)
         yield from requests(trees)
         then, now = (driving(tree, path, drivers) for tree in trees)
+    old, new = (
+        f"{share:.0%} of a core and {ms(s) if s < math.inf else f'over {GIVE_UP_S} s'} behind"
+        for share, s in (then, now)
+    )
     yield Row(
         f"1,000 phones drive and report every second, for {LIVE_S} s through Mosquitto",
-        f"{now[0]:.0%} of a core and {ms(now[1])} behind, against {then[0]:.0%} and {ms(then[1])}",
+        f"{new}, against {old}",
         "keeps up",
         now[1] < 1,
     )
