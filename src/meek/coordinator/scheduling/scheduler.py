@@ -245,7 +245,7 @@ class Case:
         if not held:
             return None
         wanted = held.start if self._delay_s == math.inf else -math.inf
-        own = slots.where(np.isin(slots.rows, self._schedule.rows_of(held.phone)))
+        own = slots.where(self._schedule.rows_for([held.phone])[slots.rows])
         options = [slot.at(min(max(wanted, slot.start), slot.latest_start)) for slot in own]
         best = min(options, key=lambda s: (abs(s.start - max(wanted, 0)), s.position), default=None)
         return best and best.because("it keeps its phone")

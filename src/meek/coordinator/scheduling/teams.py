@@ -175,7 +175,6 @@ def _first_match(
 
 
 def _none_of(phones: Ints, others: Collection[int]) -> Bools:
-    keep = np.ones(len(phones), np.bool_)
-    for other in others:
-        keep &= phones != other
-    return keep
+    keep = np.ones(1 + max([int(phones.max(initial=0)), *others]), np.bool_)
+    keep[list(others)] = False
+    return keep[phones]
