@@ -77,8 +77,8 @@ def test_the_promise_holds_where_features_meet():
 
 
 # In the first three a slow clock had not been learned. In the fourth a place had been amended.
-# Then: turning round, a pin that moves during work, a reason that is lost, and a team reshuffled.
-@pytest.mark.parametrize("seed", [490, 1054, 7174, 2746, 3998, 1261, 4457, 7184])
+# Then: turning round, a pin that moves during work, two wrong reasons, and a team reshuffled.
+@pytest.mark.parametrize("seed", [490, 1054, 7174, 2746, 3998, 1261, 4457, 6214, 7184])
 def test_the_promise_holds_in_a_world_where_it_once_failed(seed):
     assert run(seed).judge.answers
 

@@ -158,7 +158,8 @@ def _place(
         booking.made_unheard = not old and step.state.hearing_since > now
     if old:
         facts |= {"reason": reason, "detail": detail}
-        if reason == "replanned" and old.booked_at == now and old.moved_from:
+        just_moved = old.moved_from and old.booked_at == now and step.is_untold(record)
+        if reason == "replanned" and just_moved:
             reason, detail = old.reason, old.detail  # its submitter is yet to hear why it moved
         record.reason, record.detail = booking.reason, booking.detail = reason, detail
     booking.off_map = any(map(step.travel.off_map, (placement.task.place, placement.origin)))

@@ -114,6 +114,10 @@ class Step:
             self.state.tasks[record.id] = record
         self.changes.tasks[record.id] = self._statuses_to_send[record.id] = record
 
+    def is_untold(self, record: TaskRecord) -> bool:
+        """Whether the input at hand has already changed the task."""
+        return record.id in self._statuses_to_send
+
     def put_off(self, asked: Incoming) -> bool:
         """Call this before rejecting a request for want of a slot: there may be one once the
         dispatcher is up to date. Return whether the request is to wait for that."""
