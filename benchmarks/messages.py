@@ -2,8 +2,8 @@
 
     python -m benchmarks.messages EXTRACT
 
-The two commits take turns. For reports, the quickest turn of each counts. It takes about half an
-hour, most of it for the older commit.
+The two commits take turns. For reports, the quickest turn of each counts. It takes more than a
+quarter of an hour, most of it for the older commit.
 """
 
 import contextlib
